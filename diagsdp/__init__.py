@@ -1,0 +1,1 @@
+"""Certified solver for semidefinite programs with a fixed diagonal."""

@@ -1,0 +1,1 @@
+"""DSA and DAA, the certificate and the rounding: no socket, clock or file of their own."""

@@ -1,0 +1,1 @@
+"""The user's problems, and the one form that the method solves."""

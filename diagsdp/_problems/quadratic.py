@@ -1,0 +1,47 @@
+"""The one form that the method solves."""
+
+from dataclasses import dataclass
+
+import scipy.sparse as sp
+
+from diagsdp._arrays import Array, Floats
+
+
+@dataclass(frozen=True)
+class RankOne:
+    """The term `weight`·uu' of M, diagonal included, which is never formed. Parts share `weight`; their u add up."""
+
+    weight: float
+    vector: Floats
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Minimize ⟨M, X⟩ + constant over X ⪰ 0 with diag X = 1, where M = couplings + Diag(diagonal) + rank_one.
+
+    The user's objective is this one, negated if `maximize`. An agent's part M^i has the same form: parts are joined
+    by equal ids, and their matrices, constants, weights and edge counts add up.
+
+    Linear terms are couplings to an *anchor*: a last row that has no id and stands for the spin +1. In an anchored
+    problem every part has that row. A spin s has the label s under `sdp` and `ising`, and (1 + s)/2 otherwise.
+    """
+
+    problem: str  # maxcut, sdp, qubo, ising or modularity
+    maximize: bool
+    ids: Array  # int64 or objects, one for each row but the anchor
+    couplings: sp.csr_array  # symmetric, float64, with no diagonal and no stored zero
+    diagonal: Floats
+    weight: float  # W in the definition of the gap: the user's absolute edge weights and linear terms, summed
+    edges: int
+    constant: float = 0.0
+    anchored: bool = False
+    rank_one: RankOne | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of rows, with the anchor."""
+        return len(self.diagonal)
+
+    @property
+    def labels_are_spins(self) -> bool:
+        return self.problem in ("sdp", "ising")
