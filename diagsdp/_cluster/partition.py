@@ -1,0 +1,46 @@
+"""Choosing which agent gets which vertex."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from diagsdp._arrays import Indices
+from diagsdp._cluster.names import check_agent_count
+from diagsdp._cluster.parts import build_parts
+from diagsdp._errors import InputError
+from diagsdp._problems.quadratic import Quadratic
+
+# A row's own cost in a sweep, in stored entries.
+_ROW_COST = 8
+# METIS writes a complaint to standard output when a bisection leaves it a side with no vertex. That cannot happen
+# while every part has room for this many of the heaviest vertices.
+_VERTICES_PER_PART = 8
+
+
+def partition(quadratic: Quadratic, agents: int, method: str = "metis") -> list[Quadratic]:
+    """Exactly `agents` parts, some perhaps empty, the same ones each time."""
+    check_agent_count(agents)
+    if method == "clique-tree":
+        from diagsdp._cluster.clique_tree import clique_tree_parts
+
+        return clique_tree_parts(quadratic, agents)
+    if method != "metis":
+        raise InputError(f"there is no partition {method!r}. Give metis or clique-tree.")
+    count = len(quadratic.ids)
+    graph = quadratic.couplings[:count, :count] if quadratic.anchored else quadratic.couplings
+    return build_parts(quadratic, agents, _homes(graph, agents))
+
+
+def _homes(graph: sp.csr_array, agents: int) -> Indices:
+    count: int = graph.shape[0]
+    if agents == 1 or graph.nnz == 0 or count < _VERTICES_PER_PART * agents:
+        return np.arange(count) * min(agents, count) // max(count, 1)
+
+    import pymetis
+
+    index = pymetis.zero_copy_dtype()
+    costs = np.diff(graph.indptr).astype(index) + _ROW_COST
+    while costs.max() > (limit := costs.sum() // (_VERTICES_PER_PART * agents)):
+        np.minimum(costs, limit, out=costs)
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
+    found = pymetis.part_graph(agents, adjacency, vweights=costs, recursive=False, options=pymetis.Options(seed=0))
+    return np.asarray(found.vertex_part)
