@@ -1,0 +1,68 @@
+"""The flags that `diagsdp` and `orchestrator` share. A flag that is not given is None, and changes no setting."""
+
+import dataclasses
+from typing import Annotated, Any, Literal
+
+import typer
+
+from diagsdp._display.terminal import say
+from diagsdp._errors import InputError
+from diagsdp._settings import Settings
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from diagsdp import __version__
+
+        say(f"diagsdp {__version__}")
+        raise typer.Exit
+
+
+def option(flag: str, metavar: str | None, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+Tol = Annotated[float | None, option("--tol", "GAP", "Stop at this certified relative gap. Default: 1e-4.")]
+TimeLimit = Annotated[float | None, option("--time-limit", "SECONDS", "Stop solving after this time.")]
+MaxIterations = Annotated[int | None, option("--max-iterations", "N", "Stop after this many sweeps.")]
+Seed = Annotated[int | None, option("--seed", "N", "Seed of the random start and of the rounding.")]
+Rank = Annotated[
+    str | None,
+    option("--rank", "auto|paper|K", "Columns of the factor: as few as will do (default), over sqrt(2n), or K."),
+]
+Step = Annotated[
+    Literal["auto", "paper"] | None,
+    option("--step", "auto|paper", "Adaptive over-relaxation (default), or the paper's step."),
+]
+Polish = Annotated[float | None, option("--polish", "SECONDS", "Spend this much more time on a better assignment.")]
+Algorithm = Annotated[
+    Literal["dsa", "daa"] | None,
+    option("--algorithm", "dsa|daa", "Agents work in step (default), or each at its own pace."),
+]
+Staleness = Annotated[
+    int | None, option("--staleness", "B", "Under daa, the most sweeps that an agent may do on an old value.")
+]
+Json = Annotated[bool, option("--json", None, "Print the result as one JSON object.")]
+Quiet = Annotated[bool, option("--quiet", None, "Print no progress and no notes.")]
+Version = Annotated[
+    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+]
+
+
+def word_or_count(text: str) -> str | int:
+    """Read a flag such as `--rank auto|K`."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
+def with_flags(base: Settings, **flags: Any) -> Settings:
+    """Return `base` with the flags that were given. A wrong one is named as the user typed it."""
+    for name, value in flags.items():
+        if value is not None:
+            try:
+                base = dataclasses.replace(base, **{name: word_or_count(value) if name == "rank" else value})
+            except InputError as error:
+                raise InputError(str(error).replace(name, "--" + name.replace("_", "-"), 1)) from None
+    return base
