@@ -14,6 +14,9 @@ _ROW_COST = 8
 # METIS writes a complaint to standard output when a bisection leaves it a side with no vertex. That cannot happen
 # while every part has room for this many of the heaviest vertices.
 _VERTICES_PER_PART = 8
+# Large meshes often come in an order whose ranges cut no more than this share of the edges. METIS would then take
+# seconds and gigabytes to gain nothing.
+_NEGLIGIBLE_CUT = 1 / 400
 
 
 def partition(quadratic: Quadratic, agents: int, method: str = "metis") -> list[Quadratic]:
@@ -32,15 +35,23 @@ def partition(quadratic: Quadratic, agents: int, method: str = "metis") -> list[
 
 def _homes(graph: sp.csr_array, agents: int) -> Indices:
     count: int = graph.shape[0]
-    if agents == 1 or graph.nnz == 0 or count < _VERTICES_PER_PART * agents:
+    if count < _VERTICES_PER_PART * agents:
         return np.arange(count) * min(agents, count) // max(count, 1)
+    degrees = np.diff(graph.indptr)
+    costs = degrees.astype(np.int64) + _ROW_COST
+    while costs.max() > (limit := costs.sum() // (_VERTICES_PER_PART * agents)):
+        np.minimum(costs, limit, out=costs)
+    ranges = ((np.cumsum(costs) - costs) * agents // costs.sum()).astype(np.int16)
+    if np.count_nonzero(np.repeat(ranges, degrees) != ranges[graph.indices]) <= _NEGLIGIBLE_CUT * graph.nnz:
+        return ranges
+    return _metis(graph, costs, agents)
 
+
+def _metis(graph: sp.csr_array, costs: Indices, agents: int) -> Indices:
     import pymetis
 
     index = pymetis.zero_copy_dtype()
-    costs = np.diff(graph.indptr).astype(index) + _ROW_COST
-    while costs.max() > (limit := costs.sum() // (_VERTICES_PER_PART * agents)):
-        np.minimum(costs, limit, out=costs)
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
-    found = pymetis.part_graph(agents, adjacency, vweights=costs, recursive=False, options=pymetis.Options(seed=0))
+    options = pymetis.Options(seed=0)
+    found = pymetis.part_graph(agents, adjacency, vweights=costs.astype(index), recursive=False, options=options)
     return np.asarray(found.vertex_part)

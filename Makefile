@@ -1,0 +1,47 @@
+# Every target sets up .venv by itself. Pass options to pytest as in `make test ARGS="-k torus"`.
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard diagsdp/_kernel/src/*)
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test test-slow test-compose test-install lint format proto clean
+
+demo: .venv/.runs
+	$(BIN)/python examples/demo.py
+
+test: .venv/.develops
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-slow test-compose test-install: test-%: .venv/.develops
+	$(BIN)/pytest -m $* $(ARGS)
+
+lint: .venv/.develops
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+format: .venv/.develops
+	$(BIN)/ruff format
+	$(BIN)/ruff check --fix
+
+proto: .venv/.develops
+	$(BIN)/python proto/generate.py
+
+clean:
+	rm -rf .venv build dist wheels
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "diagsdp needs Python 3.11 or later. Name one: make $(MAKECMDGOALS) PYTHON=python3.11" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.runs: $(BUILD_INPUTS) | $(BIN)/pip
+	@echo "Installing diagsdp into .venv and compiling its kernel"
+	$(PIP_INSTALL) --editable .
+	@touch $@
+
+.venv/.develops: $(BUILD_INPUTS) | $(BIN)/pip
+	@echo "Installing diagsdp and the development tools into .venv"
+	$(PIP_INSTALL) --editable '.[dev]'
+	@touch .venv/.runs $@
