@@ -7,50 +7,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-import typer
-
-from diagsdp._display.options import Version
+from diagsdp._display.parsing import App
 from diagsdp._display.results import ExitCode
 from diagsdp._display.terminal import note
 from diagsdp._errors import DiagsdpError, InputError
 
 
-def make_app(name: str, help: str, *, single: bool = False) -> typer.Typer:
-    """Make a program with subcommands or, if `single`, without. Its help is plain text, which needs no Rich."""
-    app = typer.Typer(
-        name=name,
-        help=help,
-        add_completion=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    )
-    if not single:
-        app.callback()(_common_options)
-    return app
-
-
-def _common_options(version: Version = False) -> None:
-    pass
-
-
-def run_app(app: typer.Typer) -> NoReturn:
+def run_app(app: App) -> NoReturn:
     sys.exit(invoke(app, sys.argv[1:]))
 
 
-def invoke(app: typer.Typer, arguments: Sequence[str]) -> int:
-    """Run a command line. A command returns its exit code, or None for success."""
-    name = str(app.info.name)
+def invoke(app: App, arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code."""
     try:
-        command = typer.main.get_command(app)
-        with command.make_context(name, list(arguments)) as context:
-            return int(command.invoke(context) or 0)
-    except typer.Exit as early:
-        return early.exit_code
-    except typer.TyperException as error:
-        path = getattr(getattr(error, "ctx", None), "command_path", name)
-        message = " ".join(error.format_message().split())
-        note(f"error: {message}{'' if message.endswith(('.', '?', '?)')) else '.'} See `{path} --help`.")
-        return ExitCode.WRONG_INPUT
+        return app.run(arguments)
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("DIAGSDP_DEBUG"):
             traceback.print_exc()

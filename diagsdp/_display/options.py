@@ -3,24 +3,9 @@
 import dataclasses
 from typing import Annotated, Any, Literal
 
-import typer
-
-from diagsdp._display.terminal import say
+from diagsdp._display.parsing import option
 from diagsdp._errors import InputError
 from diagsdp._settings import Settings
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from diagsdp import __version__
-
-        say(f"diagsdp {__version__}")
-        raise typer.Exit
-
-
-def option(flag: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
-
 
 Tol = Annotated[float | None, option("--tol", "GAP", "Stop at this certified relative gap. Default: 1e-4.")]
 TimeLimit = Annotated[float | None, option("--time-limit", "SECONDS", "Stop solving after this time.")]
@@ -44,9 +29,6 @@ Staleness = Annotated[
 ]
 Json = Annotated[bool, option("--json", None, "Print the result as one JSON object.")]
 Quiet = Annotated[bool, option("--quiet", None, "Print no progress and no notes.")]
-Version = Annotated[
-    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
-]
 
 
 def word_or_count(text: str) -> str | int:
@@ -61,8 +43,9 @@ def with_flags(base: Settings, **flags: Any) -> Settings:
     """Return `base` with the flags that were given. A wrong one is named as the user typed it."""
     for name, value in flags.items():
         if value is not None:
+            change: dict[str, Any] = {name: word_or_count(value) if name == "rank" else value}
             try:
-                base = dataclasses.replace(base, **{name: word_or_count(value) if name == "rank" else value})
+                base = dataclasses.replace(base, **change)
             except InputError as error:
                 raise InputError(str(error).replace(name, "--" + name.replace("_", "-"), 1)) from None
     return base

@@ -57,7 +57,7 @@ class _Server(socketserver.ThreadingTCPServer):
         super().__init__((host, port), _Handler)
         self.pages = pages
         self._host = host.lower()
-        self._on_loopback = ipaddress.ip_address(self.server_address[0]).is_loopback
+        self._on_loopback = ipaddress.ip_address(self.socket.getsockname()[0]).is_loopback
         self._places = threading.Semaphore(_MAX_CONNECTIONS)
 
     def answers_to(self, host_header: str) -> bool:

@@ -1,0 +1,3 @@
+from diagsdp._cli import main
+
+main()

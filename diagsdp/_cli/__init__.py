@@ -1,0 +1,26 @@
+"""The `diagsdp` command. Each subcommand imports what it needs when it runs, so that `--help` loads no NumPy."""
+
+from typing import NoReturn
+
+from diagsdp._cli import applications, hosts, inspection, solving
+from diagsdp._display.command import run_app
+from diagsdp._display.parsing import App
+
+app = App(
+    "diagsdp",
+    "Solve Max-Cut, QUBO, Ising and other semidefinite programs with a fixed diagonal, with a certified bound.",
+)
+for command in (
+    solving.solve,
+    inspection.info,
+    inspection.verify,
+    applications.segment,
+    applications.communities,
+    hosts.split,
+    hosts.provision,
+):
+    app.command(command)
+
+
+def main() -> NoReturn:
+    run_app(app)

@@ -1,0 +1,119 @@
+"""`diagsdp segment` and `diagsdp communities`."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from diagsdp._applications import SEGMENT_TOL
+from diagsdp._cli import options as own
+from diagsdp._cli.inputs import note_printer, read_instance
+from diagsdp._cli.outputs import check_outputs
+from diagsdp._cli.session import interruptible
+from diagsdp._display import options as shared
+from diagsdp._display.live import watch
+from diagsdp._display.options import with_flags, word_or_count
+from diagsdp._display.parsing import argument, option
+from diagsdp._display.results import exit_code, print_result
+from diagsdp._errors import InputError
+from diagsdp._settings import Settings
+
+_SIZES_SHOWN = 10
+
+
+def segment(
+    image: Annotated[Path, argument("IMAGE", "A PNG or JPEG file.")],
+    out: Annotated[Path, option("--out", "MASK.png", "Write the mask here: white for the foreground.")],
+    overlay: Annotated[Path | None, option("--overlay", "FILE.png", "Also outline it on the image, here.")] = None,
+    weights: Annotated[
+        Literal["auto", "paper"],
+        option("--weights", "auto|paper", "Signed weights that find objects (default), or the paper's formula."),
+    ] = "auto",
+    threshold: Annotated[
+        float | None, option("--threshold", "T", "The colour distance above which two pixels are pushed apart.")
+    ] = None,
+    tol: Annotated[
+        float, option("--tol", "GAP", f"Stop at this certified relative gap. Default: {SEGMENT_TOL:g}.")
+    ] = SEGMENT_TOL,
+    time_limit: shared.TimeLimit = None,
+    seed: shared.Seed = None,
+    agents: own.Agents = None,
+    algorithm: shared.Algorithm = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> int:
+    """Separate an image's foreground from its background."""
+    settings = with_flags(Settings(), tol=tol, time_limit=time_limit, seed=seed, algorithm=algorithm)
+    own.check_counts(agents=agents)
+    pictures = {"--out": out, "--overlay": overlay}
+    check_outputs(image, pictures)
+    for flag, path in pictures.items():
+        if path and path.suffix.lower() != ".png":
+            raise InputError(f"{flag} writes a PNG image, and {path} is not named like one. End its name in .png.")
+
+    from diagsdp._api import with_read_time
+    from diagsdp._applications.images import load_image, write_mask, write_overlay
+    from diagsdp._applications.segmentation import segment_picture, segmentation_json
+
+    started = time.perf_counter()
+    picture = load_image(image)
+    reading = time.perf_counter() - started
+    with interruptible(quiet) as stop:
+        with watch(quiet) as show:
+            result = segment_picture(
+                picture, settings, weights=weights, threshold=threshold, agents=agents, on_progress=show, stop=stop
+            )
+        result = with_read_time(result, reading)
+        write_mask(out, result.mask)
+        if overlay:
+            write_overlay(overlay, picture, result.mask)
+        height, width = result.mask.shape
+        mask = f"{out} ({width} x {height} pixels, {result.mask.mean():.1%} foreground)"
+        print_result(segmentation_json(result), as_json, [("mask", mask)])
+    return exit_code(result.status, by_signal=True)
+
+
+def communities(
+    file: own.File,
+    groups: Annotated[str, option("--groups", "auto|K", "As many groups as is best (default), or K.")] = "auto",
+    format: own.Format = None,
+    duplicates: own.Duplicates = None,
+    tol: shared.Tol = None,
+    time_limit: shared.TimeLimit = None,
+    seed: shared.Seed = None,
+    agents: own.Agents = None,
+    algorithm: shared.Algorithm = None,
+    out: own.ResultFolder = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> int:
+    """Find groups of high modularity in a network."""
+    settings = with_flags(Settings(), tol=tol, time_limit=time_limit, seed=seed, algorithm=algorithm)
+    own.check_counts(agents=agents)
+    check_outputs(file, {}, out)
+    wanted: Any = word_or_count(groups)  # find_communities checks it
+
+    import numpy as np
+
+    from diagsdp._api import with_read_time
+    from diagsdp._applications.communities import communities_json, find_communities, write_communities
+
+    started = time.perf_counter()
+    instance = read_instance(file, format, duplicates)
+    reading = time.perf_counter() - started
+    note = note_printer(quiet)
+    for text in instance.notes:
+        note(text)
+    with interruptible(quiet) as stop:
+        with watch(quiet) as show:
+            result = find_communities(
+                instance, settings, groups=wanted, agents=agents, on_progress=show, stop=stop, note=note
+            )
+        result = with_read_time(result, reading)
+        sizes = [f"{size:,}" for size in np.bincount(result.assignment)[:_SIZES_SHOWN]]
+        listed = ", ".join(sizes) + (", ..." if result.groups > _SIZES_SHOWN else "")
+        try:
+            if out:
+                write_communities(out, result)
+        finally:  # a full disk should not cost the figures too
+            print_result(communities_json(result), as_json, [("groups", f"{result.groups:,} (sizes {listed})")])
+    return exit_code(result.status, by_signal=True)

@@ -1,0 +1,42 @@
+"""Reading the file that a command was given."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from diagsdp._display.terminal import note
+from diagsdp._errors import InputError
+from diagsdp._problems.names import PROBLEMS, check_choice
+from diagsdp._text import Note, no_note
+
+if TYPE_CHECKING:
+    from diagsdp._problems.instance import Instance
+    from diagsdp._problems.quadratic import Quadratic
+
+
+def note_printer(quiet: bool = False) -> Note:
+    return no_note if quiet else lambda text: note(f"note: {text}")
+
+
+def names_shard(file: Path) -> bool:
+    from diagsdp._cluster.shard import is_shard
+
+    return file.is_file() and is_shard(file)  # a look into a pipe would use up its first bytes
+
+
+def read_instance(file: Path, format: str | None, duplicates: str | None) -> Instance:
+    from diagsdp._formats import read
+
+    if names_shard(file):
+        raise InputError(f"{file} is one agent's part of a problem, for agentd. Give the file that was split.")
+    return read(str(file), format=format, duplicates=duplicates)
+
+
+def read_problem(
+    file: Path, format: str | None, duplicates: str | None, problem: str | None, maximize: bool | None, quiet: bool
+) -> Quadratic:
+    from diagsdp._problems.formulate import formulate
+
+    check_choice("problem", problem, PROBLEMS)
+    return formulate(read_instance(file, format, duplicates), problem, maximize, note_printer(quiet))

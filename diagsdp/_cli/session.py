@@ -1,0 +1,24 @@
+"""What the solving commands do around a run."""
+
+import os
+import threading
+from contextlib import AbstractContextManager
+
+from diagsdp._display.signals import stop_on_signal
+from diagsdp._display.terminal import note
+
+
+def limit_threads(threads: int | None) -> None:
+    """Hold BLAS to `--threads` too. It reads these variables once, when NumPy is imported."""
+    if threads is not None:
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+            os.environ[name] = str(threads)
+
+
+def interruptible(quiet: bool) -> AbstractContextManager[threading.Event]:
+    """Turn Ctrl-C into a request to stop. Writing belongs inside too, or a Ctrl-C then would lose the result."""
+    return stop_on_signal(None if quiet else _acknowledge)
+
+
+def _acknowledge() -> None:
+    note("Stopping, to give the best result so far. Press Ctrl-C again to quit without it.")

@@ -1,0 +1,98 @@
+"""`diagsdp solve`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from diagsdp._cli import options as own
+from diagsdp._cli.inputs import read_problem
+from diagsdp._cli.outputs import check_outputs
+from diagsdp._cli.session import interruptible, limit_threads
+from diagsdp._display import options as shared
+from diagsdp._display.live import watch
+from diagsdp._display.options import with_flags
+from diagsdp._display.parsing import option
+from diagsdp._display.plot import check_plot, write_plot
+from diagsdp._display.results import exit_code, print_result
+from diagsdp._display.trace import Trace
+from diagsdp._outcome import Progress
+from diagsdp._settings import Settings
+
+
+def solve(
+    file: own.File,
+    problem: own.Problem = None,
+    minimize: own.Minimize = False,
+    maximize: own.Maximize = False,
+    format: own.Format = None,
+    duplicates: own.Duplicates = None,
+    tol: shared.Tol = None,
+    time_limit: shared.TimeLimit = None,
+    max_iterations: shared.MaxIterations = None,
+    seed: shared.Seed = None,
+    rank: shared.Rank = None,
+    step: shared.Step = None,
+    polish: shared.Polish = None,
+    threads: own.Threads = None,
+    agents: own.Agents = None,
+    algorithm: shared.Algorithm = None,
+    staleness: shared.Staleness = None,
+    out: own.ResultFolder = None,
+    trace: Annotated[Path | None, option("--trace", "FILE.csv", "Write the figures of every sweep here.")] = None,
+    plot: Annotated[Path | None, option("--plot", "FILE.png", "Draw the convergence curves here.")] = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> int:
+    """Solve a problem: a certified bound, and an assignment.
+
+    Ctrl-C gives the best result so far. Exit codes: 0 the gap is within --tol, 1 the run failed, 2 wrong usage or
+    input, 3 stopped at a limit, 130 interrupted.
+    """
+    settings = with_flags(
+        Settings(trace="sweeps" if trace or plot else "none"),
+        tol=tol,
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        seed=seed,
+        rank=rank,
+        step=step,
+        polish=polish,
+        algorithm=algorithm,
+        staleness=staleness,
+    )
+    sense = own.chosen_sense(minimize, maximize)
+    own.check_counts(agents=agents, threads=threads)
+    check_outputs(file, {"--trace": trace, "--plot": plot}, out)
+    if plot:
+        check_plot(plot)
+    limit_threads(threads)
+
+    from diagsdp._api import with_read_time
+    from diagsdp._results.summary import summary_json
+    from diagsdp._run import run
+
+    started = time.perf_counter()
+    quadratic = read_problem(file, format, duplicates, problem, sense, quiet)
+    reading = time.perf_counter() - started
+    history = Trace()
+    with interruptible(quiet) as stop:
+        with watch(quiet) as show:
+
+            def on_progress(progress: Progress) -> None:
+                history.record(progress)
+                show(progress)
+
+            result = run(quadratic, settings, agents=agents, threads=threads, on_progress=on_progress, stop=stop)
+        result = with_read_time(result, reading)
+        try:
+            if out:
+                from diagsdp._results.folder import write_result
+
+                write_result(out, result)
+            if trace:
+                history.write(trace)
+            if plot:
+                write_plot(plot, history, result)
+        finally:  # a full disk should not cost the figures too
+            print_result(summary_json(result), as_json)
+    return exit_code(result.status, by_signal=True)
