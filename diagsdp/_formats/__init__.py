@@ -1,0 +1,54 @@
+"""The readers. Each gives a file's entries as they are, and leaves their meaning to `formulate`."""
+
+import os
+from dataclasses import replace
+from importlib import import_module
+
+from diagsdp._formats.detect import binary_format, text_format
+from diagsdp._formats.document import Document
+from diagsdp._formats.source import load
+from diagsdp._problems.instance import Instance
+from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, check_choice
+from diagsdp._text import decode_text
+
+# Module and function, which are loaded only for a file that needs them.
+_BINARY_READERS = {"npy": ("arrays", "read_npy"), "npz": ("arrays", "read_npz"), "mat": ("matlab", "read_mat")}
+_TEXT_READERS = {
+    None: ("tables", "read_any_table"),
+    "gset": ("gset", "read_gset"),
+    "mqlib-qubo": ("gset", "read_mqlib_qubo"),
+    "edges": ("tables", "read_edge_table"),
+    "csv": ("tables", "read_csv"),
+    "dense": ("tables", "read_dense_table"),
+    "mtx": ("matrix_market", "read_matrix_market"),
+    "metis": ("metis", "read_metis"),
+    "dimacs": ("dimacs", "read_dimacs"),
+    "pajek": ("pajek", "read_pajek"),
+    "gml": ("gml", "read_gml"),
+    "graphml": ("graphml", "read_graphml"),
+    "sdpa": ("sdpa", "read_sdpa"),
+}
+
+
+def read(path: str | os.PathLike[str], *, format: str | None = None, duplicates: str | None = None) -> Instance:
+    """Read a graph or a matrix from a file, which may be compressed. `-` is standard input.
+
+    The format is told from the content and the name unless `format` gives it. `duplicates` (sum, mean, max or first)
+    merges pairs that have several weights, which the solvers refuse otherwise.
+    """
+    check_choice("format", format, FORMATS)
+    check_choice("duplicates", duplicates, DUPLICATE_RULES)
+    data, source, suffix = load(path)
+    format = format or binary_format(data, source, suffix)
+    instance: Instance
+    if format in _BINARY_READERS:
+        module, reader = _BINARY_READERS[format]
+        instance = getattr(import_module(f"{__name__}.{module}"), reader)(data, source)
+    else:
+        notes: list[str] = []
+        document = Document(source, suffix, decode_text(data, source, notes.append), notes)
+        del data
+        document.first_record()
+        module, reader = _TEXT_READERS[format or text_format(document)]
+        instance = getattr(import_module(f"{__name__}.{module}"), reader)(document)
+    return replace(instance, duplicates=duplicates)

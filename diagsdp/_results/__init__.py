@@ -1,0 +1,1 @@
+"""Result folders: writing them, reading them back, and checking them."""
