@@ -22,6 +22,7 @@ from diagsdp._cluster.names import LOOPBACK, check_name, check_names, is_wildcar
 from diagsdp._cluster.yaml_file import read_yaml
 from diagsdp._errors import InputError
 from diagsdp._settings import Settings
+from diagsdp._text import shown
 
 VERSION = 1
 
@@ -53,10 +54,12 @@ def _to_dial(address: str) -> str:
 
 
 def _whole_number(value: object) -> object:
-    """Also take `1e6`."""
-    if isinstance(value, str) and (parsed := re.fullmatch(r"([0-9]{1,19})(?:[eE]\+?([0-9]{1,2}))?", value)):
+    """Take `1e6`, but not `1.000`, which is 1 to some people and 1000 to others."""
+    if not isinstance(value, str):
+        return value
+    if parsed := re.fullmatch(r"([-+]?[0-9]{1,19})(?:[eE]\+?([0-9]{1,2}))?", value):
         return int(parsed[1]) * 10 ** int(parsed[2] or 0)
-    return value
+    raise InputError(f"{shown(value)} is not a whole number. Write it in digits alone.")
 
 
 def _lower_case(value: object) -> object:
@@ -113,7 +116,7 @@ class AgentConfig(_DaemonConfig):
     duplicates: Annotated[Literal["sum", "mean", "max", "first"] | None, _AnyCase] = None
     shared: _Path | None = None
     id_key: _Path
-    threads: Annotated[int, Field(ge=1, le=1024)] = 1
+    threads: Annotated[_Whole, Field(ge=1, le=1024)] = 1
     trust_peers: bool = False
     checkpoint_interval: Annotated[float, Field(ge=0)] = 60.0
 
@@ -136,7 +139,7 @@ class OrchestratorConfig(_DaemonConfig):
     time_limit: float | None = _DEFAULTS.time_limit
     max_iterations: _Whole | None = _DEFAULTS.max_iterations
     seed: _Whole | None = None
-    rank: Annotated[_Whole | str, _AnyCase, Field(union_mode="left_to_right")] = _DEFAULTS.rank
+    rank: Annotated[_Whole | str, Field(union_mode="left_to_right"), _AnyCase] = _DEFAULTS.rank
     step: Annotated[Literal["auto", "paper"], _AnyCase] = _DEFAULTS.step
     polish: float = _DEFAULTS.polish
     algorithm: Annotated[Literal["dsa", "daa"], _AnyCase] = _DEFAULTS.algorithm
@@ -170,8 +173,8 @@ def load_orchestrator_config(path: Path | str) -> OrchestratorConfig:
 
 def _load(path: Path, model: type[_Config]) -> _Config:
     document = read_yaml(path)
-    version = _whole_number(document.values.get("version"))
-    if isinstance(version, int) and version > VERSION:
+    version = str(document.values.get("version"))
+    if re.fullmatch(r"[0-9]{1,9}", version) and int(version) > VERSION:
         raise InputError(f"{path} has version {version}, and this diagsdp reads up to {VERSION}. Upgrade diagsdp.")
     if model is AgentConfig and "agents" in document.values and "name" not in document.values:
         raise InputError(f"{path} configures an orchestrator. Give it to `orchestrator start`.")
@@ -202,15 +205,14 @@ def _explain(fault: Mapping[str, Any], model: type[_DaemonConfig]) -> str:
         return f"{key!r} has no value. Give one, or remove the key."
     if isinstance(given, str) and re.fullmatch(r"[-+0-9.]+(,[-+0-9.eE]+)+", given):
         return f"{key!r} cannot be {given!r}. Write numbers with a decimal point and no comma."
-    shown = repr(given) if isinstance(given, str | int) else "a list" if isinstance(given, list) else "a mapping"
-    return f"{key!r} cannot be {shown}. {_WANTED.get(fault['type'], fault['msg'].replace('Input', 'It'))}."
+    value = shown(given) if isinstance(given, str | int) else "a list" if isinstance(given, list) else "a mapping"
+    return f"{key!r} cannot be {value}. {_WANTED.get(fault['type'], fault['msg'].replace('Input', 'It'))}."
 
 
 _WANTED = {
     "bool_parsing": "Give true or false",
     "dict_type": "Write it as {child: parent, …}",
     "float_parsing": "Give a number",
-    "int_parsing": "Give a whole number",
     "list_type": "Write it as [name, name, …]",
     "model_type": "Write it as {ca: FILE, cert: FILE, key: FILE}",
     "path_type": "Give one path",

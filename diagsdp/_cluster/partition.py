@@ -41,7 +41,7 @@ def _homes(graph: sp.csr_array, agents: int) -> Indices:
     costs = degrees.astype(np.int64) + _ROW_COST
     while costs.max() > (limit := costs.sum() // (_VERTICES_PER_PART * agents)):
         np.minimum(costs, limit, out=costs)
-    ranges = ((np.cumsum(costs) - costs) * agents // costs.sum()).astype(np.int16)
+    ranges: Indices = ((np.cumsum(costs) - costs) * agents // costs.sum()).astype(np.int16)
     if np.count_nonzero(np.repeat(ranges, degrees) != ranges[graph.indices]) <= _NEGLIGIBLE_CUT * graph.nnz:
         return ranges
     return _metis(graph, costs, agents)
