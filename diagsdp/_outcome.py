@@ -52,6 +52,7 @@ class Summary:
     relaxation: float
     bound: float
     gap: float
+    tol: float
     certificate: dict[str, Any]  # method, failure_probability
     value: float
     rank: int

@@ -27,7 +27,7 @@ class Settings:
     max_iterations: int | None = None
     seed: int | None = 0  # None: each agent draws on its own entropy
     rank: int | Literal["auto", "paper"] = "auto"
-    step: Literal["auto", "paper"] = "auto"
+    step: Literal["auto", "paper", "mixing"] = "auto"  # mixing (c_j = 0) is for comparisons, and not offered to users
     polish: float = 0.0
     algorithm: Literal["dsa", "daa"] = "dsa"
     staleness: int | None = None  # DAA's bound B, in an agent's own sweeps; None picks one that suits `step`
@@ -43,7 +43,7 @@ class Settings:
                 self.rank in ("auto", "paper") or is_count(self.rank, 1, MAX_RANK),
                 f"auto, paper or a whole number from 1 to {MAX_RANK}",
             ),
-            "step": (self.step in ("auto", "paper"), "auto or paper"),
+            "step": (self.step in ("auto", "paper", "mixing"), "auto or paper"),
             "polish": (_is_number(self.polish, 0), "0 or more seconds"),
             "algorithm": (self.algorithm in ("dsa", "daa"), "dsa or daa"),
             "staleness": (self.staleness is None or is_count(self.staleness, 1, 2**20), "1 to 2^20 sweeps"),

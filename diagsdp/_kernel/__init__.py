@@ -1,0 +1,94 @@
+"""The compiled kernel (sources in src/), behind array-in, array-out functions."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from diagsdp._arrays import Array, Floats, Indices
+from diagsdp._errors import InputError
+from diagsdp._kernel import _native
+from diagsdp._kernel._native import COLUMNS, THRESHOLDS, VARIANT, Field32, Field64
+
+__all__ = ["COLUMNS", "THRESHOLDS", "VARIANT", "Field", "Field32", "Field64", "Matrix", "aligned_zeros", "padded"]
+
+Field: TypeAlias = Field32 | Field64
+_CACHE_LINE = 64
+
+
+def padded(rank: int) -> int:
+    """The width of the rows that hold `rank` columns. The columns beyond stay zero."""
+    return -(-rank // COLUMNS) * COLUMNS
+
+
+def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that a row touches as few lines as it can."""
+    size = rows * width * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(rows, width)
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A symmetric matrix with no diagonal, in compressed rows with 32-bit indices."""
+
+    starts: Array
+    columns: Array
+    weights: Floats
+
+    @classmethod
+    def of(cls, matrix: sp.csr_array) -> "Matrix":
+        if matrix.nnz >= 2**31:
+            raise InputError("one process takes fewer than 2^30 edges. Spread the problem over more agents.")
+        starts, columns = (np.ascontiguousarray(index, np.int32) for index in (matrix.indptr, matrix.indices))
+        return cls(starts, columns, np.ascontiguousarray(matrix.data, np.float64))
+
+    @property
+    def size(self) -> int:
+        return len(self.starts) - 1
+
+    def to_scipy(self) -> sp.csr_array:
+        return sp.csr_array((self.weights, self.columns, self.starts), shape=(self.size, self.size), copy=True)
+
+    def row_sums(self, terms: Floats) -> Floats:
+        """Add up `terms`, one for each stored entry, row by row."""
+        sums = np.zeros(self.size)
+        filled = np.flatnonzero(np.diff(self.starts))
+        sums[filled] = np.add.reduceat(terms, self.starts[filled])
+        return sums
+
+    def breadth_first(self) -> Indices:
+        order = np.empty(self.size, np.int32)
+        _native.breadth_first(self.starts, self.columns, order)
+        return order
+
+    def colour(self, segments: Indices, order: Indices | None = None) -> Indices:
+        """Colour the rows so that no edge inside a segment joins equal colours. A negative segment is all colour 0."""
+        colours = np.empty(self.size, np.int32)
+        order = np.arange(self.size, dtype=np.int32) if order is None else order.astype(np.int32, copy=False)
+        _native.colour(self.starts, self.columns, order, segments.astype(np.int32, copy=False), colours)
+        return colours
+
+    def permuted(self, order: Indices) -> "Matrix":
+        new = Matrix(np.empty_like(self.starts), np.empty_like(self.columns), np.empty_like(self.weights))
+        order = order.astype(np.int32, copy=False)
+        _native.permute(self.starts, self.columns, self.weights, order, new.starts, new.columns, new.weights)
+        return new
+
+    def contacts(self, classes: Indices, count: int) -> Array:
+        """Which classes of rows an edge joins, as a square table. Rows of a negative class do not count."""
+        touches = np.zeros((count, count), bool)
+        _native.contacts(self.starts, self.columns, classes.astype(np.int32, copy=False), touches)
+        return touches
+
+    def factor_size(self, pivots: int, limit: float) -> tuple[float, float]:
+        """The entries and multiplications of `eliminate`. Counting ends once the latter pass `limit`."""
+        return _native.factor_size(self.starts, self.columns, pivots, limit)
+
+    def eliminate(self, diagonal: Floats, pivots: int) -> Floats | None:
+        """The Schur complement's lower triangle after `pivots` Cholesky steps, or None if one of them fails."""
+        schur = np.zeros((self.size - pivots,) * 2)
+        return schur if _native.eliminate(self.starts, self.columns, self.weights, diagonal, pivots, schur) else None

@@ -1,0 +1,134 @@
+"""The factor V at one agent: its start, DSA's sweeps, and what is measured of it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from diagsdp._arrays import Array
+from diagsdp._method.agent.layout import Span
+from diagsdp._method.agent.mailbox import Steps
+from diagsdp._method.agent.site import CHUNK, Block, Site
+from diagsdp._method.messages import Kind, Sums, Sweep
+
+PAPER_MARGIN = 1.01  # the paper's θ_j is anything below 1/‖M_j‖₁
+_NEW_COLUMNS = 0.1  # the length that new columns add to a row
+_JITTER = 1e-4  # moves a given start off a saddle point
+_MOST_GRAM_RANK = 256
+
+
+def normalize(rows: Array) -> None:
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+
+
+class Iterate:
+    def __init__(self, site: Site, start: Array | None, random: np.random.Generator, trusted: bool) -> None:
+        self.site = site
+        self.y = np.zeros(site.owned)
+        self.parts: dict[int, Array] | None = None  # the holders' parts of g, while V is as it was measured
+        self.previous: Array | None = None  # the owned rows before the last sweep, if they are to be compared
+        self._random = random
+        self._trusted = trusted
+        self.block = self._fill(site.job.rank, site.job.double, start, site.layout.order)
+        self._is_spread = False
+
+    @property
+    def rank(self) -> int:
+        return self.block.columns
+
+    def reshape(self, rank: int, double: bool) -> None:
+        self.block = self._fill(rank, double, self.block.x[:, : self.rank], None)
+        self.site.mailbox.rank = rank
+        self._is_spread, self.parts = False, None
+
+    def snapshot(self) -> Array:
+        return self.block.x[self.site.layout.position, : self.rank]
+
+    def spread(self) -> Steps[None]:
+        if not self._is_spread:
+            yield from self.site.spread(self.block)
+            self._is_spread = True
+
+    def updater(self, omega: float, damping: Array, factor: float) -> Callable[[Span], float]:
+        """v_j ← normalize(c_j·v_j − g_j) with c_j = factor·damping_j − (1 − 1/ω)·‖g_j‖, on a span of rows."""
+        sweep, batches, beta = self.block.whole.sweep, self.site.layout.batches, 1 - 1 / omega
+        return lambda span: sweep(span.first_batch, span.last_batch, batches, beta, damping, factor)
+
+    def remember(self) -> None:
+        if self._may_report_grams():
+            self.previous = self.block.x[: self.site.owned].copy()
+
+    def sweep(self, command: Sweep, clock: Callable[[], float]) -> Steps[Sums]:
+        site, block = self.site, self.block
+        self.parts = None
+        damping = (site.mass if command.paper else site.totals.leftover).astype(block.x.dtype)
+        factor = PAPER_MARGIN if command.paper else 0.5 * bool(damping.any())
+        falls, busy = [], 0.0
+        for number, omega in enumerate(command.omegas, start=1):
+            if command.compare and number == len(command.omegas):
+                self.remember()
+            update = self.updater(1.0 if command.paper else omega, damping, factor)
+            yield from site.sum_rank_one(block)
+            started = clock()
+            fall = site.run_private(update)
+            busy += clock() - started
+            falls.append(fall + (yield from site.update_shared(block, update)))
+        measured = (yield from self.measure()) if command.measure else {}
+        return {"falls": tuple(falls), "sweeps": (len(falls),), "busy": (busy,), **measured}
+
+    def measure(self, ritz: bool = False) -> Steps[Sums]:
+        site, block = self.site, self.block
+        if self.parts is None:
+            yield from site.send_parts(block)
+            self.parts = yield from site.collect_parts(block)
+            yield from site.sum_rank_one(block)
+        ritz = ritz and self._may_report_grams()
+        width = block.x.shape[1]
+        scratch = np.empty((min(CHUNK, site.owned), width), block.x.dtype)
+        gradient, grams = 0.0, np.zeros((2, width, width) if ritz else 0)
+        for rows in site.chunks(site.owned):
+            tangents = scratch[: rows.stop - rows.start]
+            block.whole.measure(rows.start, rows.stop, self.y, tangents)
+            gradient += float(np.vdot(tangents, tangents))
+            if ritz:
+                grams[1] += block.x[rows].T @ tangents
+                np.multiply(block.x[rows], site.metric[rows, None].astype(block.x.dtype), out=tangents)
+                grams[0] += block.x[rows].T @ tangents
+        # Gershgorin's bound on D⁻¹(M − Diag(y)), rounded up so that it tells nothing of a single row.
+        top = float(np.ceil(32 * ((site.mass - self.y) / site.metric).max(initial=1)) / 32)
+        sums: Sums = {"objective": (float(self.y.sum()),), "gradient": (gradient,), "top": (top,)}
+        if ritz:
+            sums["ritz"] = self._flatten(grams)
+        if self.previous is not None:
+            sums["change"] = self._compare(self.previous)
+            self.previous = None
+        return sums
+
+    def _compare(self, previous: Array) -> tuple[float, ...]:
+        """With Δ = V' − V and Σ = V' + V, X' − X = (ΔΣ' + ΣΔ')/2: its norm follows from Δ'Δ, Σ'Σ and Σ'Δ."""
+        grams = np.zeros((3, previous.shape[1], previous.shape[1]))
+        for rows in self.site.chunks(self.site.owned):
+            step, both = self.block.x[rows] - previous[rows], self.block.x[rows] + previous[rows]
+            grams += step.T @ step, both.T @ both, both.T @ step
+        return self._flatten(grams)
+
+    def _flatten(self, grams: Array) -> tuple[float, ...]:
+        return tuple(grams[:, : self.rank, : self.rank].ravel().tolist())
+
+    def _may_report_grams(self) -> bool:
+        """The Gram sums of a few rows would give the rows away."""
+        return self.rank <= _MOST_GRAM_RANK and (self._trusted or not 0 < self.site.owned < 4 * self.rank)
+
+    def _fill(self, rank: int, double: bool, old: Array | None, order: Array | None) -> Block:
+        """A new V: the old rows in this order, if any, with random columns beside them."""
+        block = self.site.block(rank, np.float64 if double else np.float32, Kind.ROWS)
+        kept = 0 if old is None else min(old.shape[1], rank)
+        for rows in self.site.chunks(len(block.x)):
+            x = block.x[rows, :rank]
+            x[:] = self._random.random(x.shape, np.float32)
+            x -= 0.5 - 2**-25  # never 0, so no row is
+            if old is not None:
+                x[:, kept:] *= _NEW_COLUMNS * (12 / max(rank - kept, 1)) ** 0.5
+                x[:, :kept] *= 0 if order is None else _JITTER
+                x[:, :kept] += old[rows if order is None else order[rows], :kept]
+            normalize(block.x[rows])
+        return block

@@ -1,0 +1,130 @@
+"""The order of an agent's rows: in memory, and in a sweep.
+
+Private rows come first, then the shared rows that the agent owns, then those that it borrows. The order does not
+depend on the number of threads, so neither does the result.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from diagsdp._arrays import Array, Indices
+from diagsdp._kernel import COLUMNS, Matrix
+
+_BLOCK = 4096  # rows that are sorted together, and stay in the cache meanwhile
+_TASK = 2 * _BLOCK  # the fewest rows that are worth handing to a thread
+_MOST_TASKS = 32
+
+
+@dataclass(frozen=True)
+class Span:
+    """Consecutive rows, and the batches that they make up."""
+
+    first: int
+    last: int
+    first_batch: int
+    last_batch: int
+
+
+Stage: TypeAlias = list[Span]  # spans with no edge between them, which threads may take in any order
+
+
+@dataclass(frozen=True)
+class Layout:
+    order: Indices  # the part's row at each position
+    position: Indices  # the inverse
+    batches: Array  # bounds of runs of up to COLUMNS rows with no edge between them
+    private: list[Stage]
+    slots: list[Span]  # the owned shared rows, which are updated slot by slot
+    first_shared: int
+    first_borrowed: int
+
+
+def lay_out(matrix: Matrix, slots: list[Indices], borrowed: Indices) -> Layout:
+    """Order the rows, given the owned shared rows of each slot and the borrowed rows, which keep their order."""
+    is_private = np.ones(matrix.size, bool)
+    for rows in (*slots, borrowed):
+        is_private[rows] = False
+    visit = _nearby_order(matrix)
+    private = visit[is_private[visit]]
+    task_size = max(_TASK, -(-len(private) // (_MOST_TASKS * _BLOCK)) * _BLOCK)
+    stage_of_task = _colour_tasks(matrix, private, task_size)
+
+    segment = np.full(matrix.size, -1, np.int32)
+    segment[private] = 0 if stage_of_task is None else np.arange(len(private), dtype=np.int32) // _BLOCK
+    for number, rows in enumerate(slots, start=int(segment.max(initial=-1)) + 1):
+        segment[rows] = number
+    owned, run_bounds = _sort_into_runs(matrix, segment, visit, np.concatenate([private, *slots]))
+    batches = _chop(run_bounds, COLUMNS).astype(np.int32)
+
+    def spans(bounds: Indices) -> list[Span]:
+        ends = zip(bounds.tolist(), np.searchsorted(batches, bounds).tolist(), strict=True)
+        return [Span(first, last, begin, end) for (first, begin), (last, end) in pairwise(ends)]
+
+    if stage_of_task is None:
+        runs = run_bounds[run_bounds <= len(private)]
+        stages = [spans(_chop(np.array(run), _TASK)) for run in pairwise(runs)]
+    else:
+        tasks = spans(_chop(np.array([0, len(private)]), task_size))
+        stages = [[tasks[k] for k in np.flatnonzero(stage_of_task == stage)] for stage in set(stage_of_task.tolist())]
+    order = np.concatenate([owned, borrowed]).astype(np.int32)
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order), dtype=np.int32)
+    slot_spans = spans(np.cumsum([len(private), *map(len, slots)]))
+    return Layout(order, position, batches, stages, slot_spans, len(private), len(owned))
+
+
+def _nearby_order(matrix: Matrix) -> Indices:
+    """The given order, unless the rows overflow the cache and a breadth-first one keeps neighbours much nearer."""
+    given = np.arange(matrix.size, dtype=np.int32)
+    if matrix.size <= 4 * _BLOCK or not len(matrix.columns):
+        return given
+    entries = np.linspace(0, len(matrix.columns) - 1, 4001).astype(np.int32)
+    rows, columns = np.searchsorted(matrix.starts, entries, side="right") - 1, matrix.columns[entries]
+    far = np.mean(abs(rows - columns) > _BLOCK)
+    if far < 0.05:
+        return given
+    order = matrix.breadth_first()
+    position = np.empty_like(order)
+    position[order] = given
+    return order if np.mean(abs(position[rows] - position[columns]) > _BLOCK) < far / 2 else given
+
+
+def _colour_tasks(matrix: Matrix, private: Indices, task_size: int) -> Indices | None:
+    """Give consecutive pieces of the private rows a stage each, or None if too few of them could run together."""
+    count = -(-len(private) // task_size)
+    if count < 8:
+        return np.arange(count)
+    task = np.full(matrix.size, -1, np.int32)
+    task[private] = np.arange(len(private), dtype=np.int32) // task_size
+    touches = matrix.contacts(task, count)
+    stages = colour_table(touches)
+    return stages if stages.max() < count / 2 else None
+
+
+def colour_table(touches: Array) -> Indices:
+    """Greedily colour a small graph that is given as a symmetric table."""
+    colours = np.zeros(len(touches), np.int64)
+    for k in range(len(touches)):
+        taken = set(colours[:k][touches[k, :k]].tolist())
+        colours[k] = min(set(range(len(taken) + 1)) - taken)
+    return colours
+
+
+def _sort_into_runs(matrix: Matrix, segment: Indices, visit: Indices, rows: Indices) -> tuple[Indices, Indices]:
+    """Sort each segment by colour, for independent runs, and then by degree, which makes branches predictable."""
+    colour = matrix.colour(segment, visit)[rows]
+    run = segment[rows].astype(np.int64) * (int(colour.max(initial=0)) + 1) + colour
+    key = run * 64 + np.minimum(np.diff(matrix.starts)[rows], 63)
+    by_key = np.argsort(key.astype(np.min_scalar_type(key.max(initial=0))), kind="stable")
+    firsts = np.flatnonzero(np.diff(run[by_key], prepend=-1))
+    return rows[by_key], np.append(firsts, len(rows))
+
+
+def _chop(bounds: Indices, size: int) -> Indices:
+    """Add bounds until no piece is longer than `size`."""
+    counts = -(-np.diff(bounds) // size)
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.append(np.repeat(bounds[:-1], counts) + size * within, bounds[-1])

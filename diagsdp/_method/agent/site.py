@@ -1,0 +1,218 @@
+"""An agent's matrix in sweep order, with the exchanges that every part of the method is made of.
+
+A holder sends its part of g_j to the owner (`send_parts`, `collect_parts`), and the owner sends the new row back
+(`push`, `pull`). V, the rounding's replicas and the certificate's probes all travel this way, each in a `Block`.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from diagsdp._arrays import Array, Floats
+from diagsdp._kernel import COLUMNS, Field, Field32, Field64, Matrix, aligned_zeros, padded
+from diagsdp._method.agent.layout import Layout, Span, Stage, lay_out
+from diagsdp._method.agent.links import Link, Sharing, Totals, agree_on_slots
+from diagsdp._method.agent.mailbox import Mailbox, Steps
+from diagsdp._method.messages import Begin, Kind, Pause
+from diagsdp._problems.quadratic import Quadratic
+
+CHUNK = 8192  # rows at a time, where a temporary for all of them would be large
+
+
+@dataclass(frozen=True)
+class Block:
+    """A value for each row, and the kernel's views of it."""
+
+    x: Array
+    columns: int  # the rest of a row is zero padding
+    kind: Kind  # of the packets that carry its rows; the parts of their products are the kind before
+    local: Field  # multiplies by this agent's couplings alone
+    whole: Field  # adds `external` and the rank-one term: right for the rows that the agent owns
+    external: Array  # the other holders' parts, for the owned shared rows
+    z: Array  # Σ u_j·x_j over all agents
+
+
+@dataclass
+class Site:
+    mailbox: Mailbox
+    job: Begin
+    matrix: Matrix
+    layout: Layout
+    owners: dict[int, Link]
+    holders: dict[int, Link]
+    totals: Totals
+    keys: Array  # of the shared rows
+    sigma: float  # the weight of the rank-one term, or 0
+    pool: Executor | None
+
+    @property
+    def owned(self) -> int:
+        """The number of rows that the agent owns. They come first."""
+        return self.layout.first_borrowed
+
+    @cached_property
+    def mass(self) -> Floats:
+        """A bound on ‖M_j‖₁ off the diagonal, for each owned row."""
+        rank_one = abs(self.sigma) * self.job.rank_one_mass
+        return self.totals.mass + rank_one * abs(self.totals.u) if rank_one else self.totals.mass
+
+    @cached_property
+    def metric(self) -> Floats:
+        """The certificate's D. The floor keeps rows of negligible weight from spoiling the bound."""
+        return self.mass + self.job.floor
+
+    @cached_property
+    def phases(self) -> list[tuple[int, list[int]]]:
+        """DSA's order after the private rows: slots, each with the owners (this agent too) that update it at once."""
+        colours, me = self.job.colours, self.mailbox.agent
+        phases = {(colours[me], slot): [me] for slot in range(len(self.layout.slots))}
+        for owner, link in self.owners.items():
+            for slot in link.slots:
+                phases.setdefault((colours[owner], slot), []).append(owner)
+        return [(slot, owners) for (_, slot), owners in sorted(phases.items())]
+
+    @cached_property
+    def _narrow_weights(self) -> Array:
+        return self.matrix.weights.astype(np.float32)
+
+    def block(self, columns: int, dtype: DTypeLike, kind: Kind) -> Block:
+        x = aligned_zeros(self.matrix.size, padded(columns), dtype)
+        make, weights = (Field32, self._narrow_weights) if x.dtype == np.float32 else (Field64, self.matrix.weights)
+        local, whole = (make(self.matrix.starts, self.matrix.columns, weights, x) for _ in range(2))
+        external = np.zeros((self.owned - self.layout.first_shared, x.shape[1]), dtype)
+        z = np.zeros(x.shape[1], dtype)
+        if len(external):
+            whole.add_external(external, self.layout.first_shared)
+        if self.sigma:
+            whole.add_rank_one(self.totals.u.astype(dtype), self.sigma, z, len(self.mailbox.names))
+        return Block(x, columns, kind, local, whole, external, z)
+
+    def chunks(self, last: int) -> Iterator[slice]:
+        return (slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK))
+
+    def run_private(self, work: Callable[[Span], float | None], stages: list[Stage] | None = None) -> float:
+        """Do `work` on all private rows, on several threads where that is the same as one. Returns its sum."""
+        total = 0.0
+        for stage in self.layout.private if stages is None else stages:
+            results = self.pool.map(work, stage) if self.pool and len(stage) > 1 else map(work, stage)
+            total += sum(result or 0.0 for result in results)
+        return total
+
+    def send_parts(self, block: Block, owners: list[int] | None = None, slot: int | None = None) -> Steps[None]:
+        for owner in self.owners if owners is None else owners:
+            piece = self.owners[owner].piece(slot)
+            rows = self.owners[owner].rows[piece]
+            first = int(rows.min())
+            parts = np.empty((len(rows), block.x.shape[1]), block.x.dtype)
+            block.local.multiply(first, first + len(rows), parts)
+            yield self.mailbox.post(owner, Kind(block.kind - 1), parts[rows - first, : block.columns], piece.start)
+
+    def collect_parts(self, block: Block, slot: int | None = None) -> Steps[dict[int, Array]]:
+        parts = {}
+        for holder, rows, first in self._held(slot):
+            parts[holder] = yield from self.mailbox.receive(holder, Kind(block.kind - 1), first, len(rows))
+        self.add_up(block, parts, slot)
+        return parts
+
+    def add_up(self, block: Block, parts: dict[int, Array], slot: int | None = None) -> None:
+        offset = self.layout.first_shared
+        if slot is None:
+            block.external[:] = 0
+        else:
+            block.external[self.layout.slots[slot].first - offset : self.layout.slots[slot].last - offset] = 0
+        for holder, rows, _ in self._held(slot):
+            block.external[rows - offset, : block.columns] += parts[holder]
+
+    def push(self, block: Block, slot: int | None = None) -> Steps[None]:
+        for holder, rows, first in self._held(slot):
+            yield self.mailbox.post(holder, block.kind, block.x[rows, : block.columns], first)
+
+    def pull(self, block: Block, owners: list[int] | None = None, slot: int | None = None) -> Steps[None]:
+        for owner in self.owners if owners is None else owners:
+            piece = self.owners[owner].piece(slot)
+            rows = self.owners[owner].rows[piece]
+            block.x[rows, : block.columns] = yield from self.mailbox.receive(owner, block.kind, piece.start, len(rows))
+
+    def spread(self, block: Block) -> Steps[None]:
+        """Give every holder the owner's rows."""
+        yield from self.push(block)
+        yield from self.pull(block)
+
+    def sum_rank_one(self, block: Block) -> Steps[None]:
+        """Set the block's z, through agent 0."""
+        if not self.sigma:
+            return
+        mailbox = self.mailbox
+        z = np.zeros((1, mailbox.rank + COLUMNS))
+        for rows in self.chunks(self.owned):
+            z[0, : block.columns] += (self.totals.u[rows].astype(block.x.dtype) @ block.x[rows])[: block.columns]
+        if mailbox.agent:
+            yield mailbox.post(0, Kind.SUMMAND, z)
+            z = yield from mailbox.receive(0, Kind.SUM)
+        else:
+            others = range(1, len(mailbox.names))
+            for other in others:
+                z = z + (yield from mailbox.receive(other, Kind.SUMMAND))
+            for other in others:
+                yield mailbox.post(other, Kind.SUM, z)
+        block.z[: block.columns] = z[0, : block.columns]
+
+    def update_shared(self, block: Block, update: Callable[[Span], float | None]) -> Steps[float]:
+        """Update the shared rows of all agents in an order that one process could follow, row after row."""
+        total, me = 0.0, self.mailbox.agent
+        for slot, owners in self.phases:
+            others = [owner for owner in owners if owner != me]
+            yield from self.send_parts(block, others, slot)
+            if me in owners:
+                yield from self.collect_parts(block, slot)
+                total += update(self.layout.slots[slot]) or 0.0
+                yield from self.push(block, slot)
+            yield from self.pull(block, others, slot)
+        yield Pause.WORKING
+        return total
+
+    def _held(self, slot: int | None) -> Iterator[tuple[int, Array, int]]:
+        for holder, link in self.holders.items():
+            if slot is None or slot in link.slots:
+                piece = link.piece(slot)
+                yield holder, link.rows[piece], piece.start
+
+
+def allow_links(mailbox: Mailbox, peers: dict[int, list[slice]], to_owner: bool) -> None:
+    """Let each peer send the packets of one direction, for these pieces of its link."""
+    kinds = [kind for kind in Kind if kind.to_owner == to_owner and kind not in (Kind.SUMMAND, Kind.SUM, Kind.SCHUR)]
+    for peer, pieces in peers.items():
+        for kind in kinds:
+            for piece in pieces:
+                mailbox.allow(peer, kind, piece.start, piece.stop - piece.start)
+
+
+def arrange(mailbox: Mailbox, part: Quadratic, sharing: Sharing, job: Begin, pool: Executor | None) -> Steps[Site]:
+    matrix = Matrix.of(part.couplings)
+    u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
+    own = matrix.row_sums(abs(matrix.weights)) / job.scale, part.diagonal, u
+    slot_of, totals = yield from agree_on_slots(mailbox, sharing, matrix, own, job.scale, job.exact)
+
+    # Rows are laid out by their own numbers: the order on the wire follows the digests, which differ from run to run.
+    owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
+    slots = [owned[slot_of[owned] == slot] for slot in range(int(slot_of[owned].max(initial=-1)) + 1)]
+    borrowed = np.flatnonzero((sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent))
+    borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
+    layout = lay_out(matrix, slots, borrowed)
+
+    matrix = matrix.permuted(layout.order)
+    matrix.weights[:] /= job.scale
+    slot_at = slot_of[layout.order]
+    links = []
+    for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
+        links.append({peer: Link.by_slot(layout.position[rows], slot_at) for peer, rows in side.items()})
+        allow_links(mailbox, {peer: list(link.slots.values()) for peer, link in links[-1].items()}, to_owner)
+    order = layout.order[: layout.first_borrowed]
+    totals = Totals(*(column[order] if column.any() else np.zeros(len(order)) for column in vars(totals).values()))
+    sigma = part.rank_one.weight / job.scale if part.rank_one else 0.0
+    keys = sharing.keys[layout.order[layout.first_shared :]]
+    return Site(mailbox, job, matrix, layout, links[0], links[1], totals, keys, sigma, pool)

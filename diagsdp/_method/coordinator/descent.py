@@ -1,0 +1,111 @@
+"""Blocks of sweeps under DSA or DAA, and the figures that they leave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from diagsdp._arrays import Floats
+from diagsdp._method.coordinator.estimates import x_change
+from diagsdp._method.coordinator.job import Answers, Commands, Job
+from diagsdp._method.coordinator.steering import Steering
+from diagsdp._method.messages import Measure, Reshape, Sweep, SweepAsync
+from diagsdp._settings import Settings
+
+DEFAULT_STALENESS = 64
+PAPER_STALENESS = 2  # the paper's step shrinks with B
+_WINDOW = 2  # rounds by which an agent may lead, unless the user sets B: a greater lead only calls for more damping
+
+
+@dataclass
+class Descent:
+    settings: Settings
+    job: Job
+    lipschitz: float  # scaled; only for the paper's DAA
+    rank: int
+    double: bool
+    iteration: int
+    steering: Steering
+    on_step: Callable[[Answers, float | None, float | None], None]  # reports, gradient norm and x_change if traced
+    objective: float = 0.0
+    fall: float = np.inf  # in the latest iteration
+    sweeps: float = field(default=0.0, init=False)  # in this epoch; in DAA an iteration has several
+
+    @property
+    def remaining(self) -> float:
+        """A rough guess at how far the objective has yet to fall, as a δ: right if the error goes as 1/k."""
+        return self.fall * max(self.iteration, 1) / self.job.trace
+
+    def measure(self, ritz: bool = False) -> Commands[Answers]:
+        measured = yield Measure(ritz)
+        self.objective = measured.total("objective")
+        return measured
+
+    def reshape(self, rank: int, double: bool) -> Commands[None]:
+        yield Reshape(rank, double)
+        self.rank, self.double = rank, double
+        yield from self.measure()
+
+    def advance(self, halted: Callable[[], bool]) -> Commands[None]:
+        """One block. Its length depends on no clock, so that one seed gives one result."""
+        agents = len(self.job.sizes)
+        longest = max(4, int(4e9 / (self.rank * (max(self.job.entries) + 4 * max(self.job.sizes) + 1000))))
+        length = min(max(4 if agents == 1 else 8, self.iteration // 8), longest, 1024 if agents == 1 else 64)
+        if self.settings.algorithm == "daa":
+            falls, stride = yield from self._asynchronous(self._within_limit(length))
+        else:
+            falls, stride = (yield from self._synchronous([self.steering.omega] * length, halted)), 1.0
+        self.sweeps += stride * len(falls)
+        if self.settings.step == "auto":
+            self.steering.adapt(falls, max(self.sweeps, self.iteration) + stride * length, stride)
+
+    def smooth(self) -> Commands[None]:
+        """Over-relaxation leaves noise in y, above all at hubs. Two plain sweeps remove most of it."""
+        if self.settings.step == "auto" and self.settings.algorithm == "dsa" and self._within_limit(2):
+            fall = self.fall
+            yield from self._synchronous([1.4, 1.0], lambda: False)
+            self.fall = fall
+
+    def _within_limit(self, length: int) -> int:
+        limit = self.settings.max_iterations
+        return length if limit is None else min(length, limit - self.iteration)
+
+    def _synchronous(self, omegas: list[float], halted: Callable[[], bool]) -> Commands[Floats]:
+        settings = self.settings
+        omegas = omegas[: self._within_limit(len(omegas))]
+        if settings.step != "auto":
+            omegas = [1.0] * len(omegas)
+        traced = settings.trace != "none"
+        measure = traced or not self.job.exact
+        falls: list[float] = []
+        for piece in [[omega] for omega in omegas] if settings.trace == "sweeps" else [omegas]:
+            answers = yield Sweep(tuple(piece), settings.step == "paper", measure, traced)
+            falls += self._record(answers, len(piece), measure).tolist()
+            if halted():
+                break
+        return np.array(falls)
+
+    def _asynchronous(self, rounds: int) -> Commands[tuple[Floats, float]]:
+        settings, steering = self.settings, self.steering
+        paper = settings.step == "paper"
+        bound = settings.staleness or (PAPER_STALENESS if paper else DEFAULT_STALENESS)
+        theta = 1 / ((1 + bound + self.job.vertices * bound) * self.lipschitz) if paper else 0.0
+        omega = steering.omega if settings.step == "auto" else 1.0
+        window = settings.staleness or _WINDOW
+        before = self.objective
+        answers = yield SweepAsync(rounds, omega, steering.damping, theta, bound, window, settings.trace != "none")
+        falls = self._record(answers, rounds, measured=True)
+        if self.objective > before + self.job.trace * (1e-14 if self.double else 1e-7):
+            steering.fall_back()
+        return falls, answers.total("sweeps") / (rounds * len(answers.reports))
+
+    def _record(self, answers: Answers, length: int, measured: bool) -> Floats:
+        falls = answers.totals("falls", length)
+        self.iteration += length
+        self.fall = float(falls[-1])
+        self.objective = answers.total("objective") if measured else self.objective - float(falls.sum())
+        if self.settings.trace == "none":
+            self.on_step(answers, None, None)
+        else:
+            self.on_step(answers, self.job.scale * answers.total("gradient") ** 0.5, x_change(answers, self.rank))
+        return falls

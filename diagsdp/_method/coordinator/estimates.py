@@ -1,0 +1,30 @@
+"""Figures that follow from the agents' Gram sums."""
+
+import numpy as np
+
+from diagsdp._method.coordinator.job import Answers
+
+
+def ritz_estimate(measured: Answers, rank: int, double: bool) -> tuple[float, float]:
+    """How far the scaled slack matrix is below 0 on the span of V, and how fully V uses its columns (0 to 1).
+
+    The first is no bound: it only says when a certificate is worth trying.
+    """
+    if not any("ritz" in report.sums for report in measured.reports):
+        return 0.0, 1.0
+    metric, slack = measured.table("ritz", 2 * rank * rank).sum(axis=0).reshape(2, rank, rank)
+    sizes, axes = np.linalg.eigh((metric + metric.T) / 2)
+    if sizes[-1] <= 0:
+        return 0.0, 1.0
+    used = sizes > sizes[-1] * (1e-12 if double else 3e-6)
+    basis = axes[:, used] / np.sqrt(sizes[used])
+    lowest = np.linalg.eigvalsh(basis.T @ (slack + slack.T) @ basis / 2)[0]
+    return max(0.0, -float(lowest)), max(0.0, float(sizes[0] / sizes.mean()))
+
+
+def x_change(measured: Answers, rank: int) -> float | None:
+    """‖X(k+1) − X(k)‖_F, if every agent gave its sums."""
+    if not measured.all_have("change"):
+        return None
+    steps, both, mixed = measured.totals("change", 3 * rank * rank).reshape(3, rank, rank)
+    return float(np.sqrt(max(0.0, np.vdot(steps, both) + np.vdot(mixed, mixed.T)) / 2))

@@ -1,0 +1,116 @@
+"""When to sweep, when to try a certificate, when to add columns, and when to give up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from diagsdp._kernel import padded
+from diagsdp._method.coordinator.certificate import DOMINANCE, Certifier, Proof
+from diagsdp._method.coordinator.descent import Descent
+from diagsdp._method.coordinator.estimates import ritz_estimate
+from diagsdp._method.coordinator.job import Commands
+from diagsdp._method.messages import Keep
+from diagsdp._outcome import Status, relative_gap
+
+_READY = 0.5  # a certificate is tried when the estimate is this share of the allowed δ: nearer, it costs more steps
+_NARROWEST_SINGLE = 5e-7  # the least δ that float32 rows are trusted to reach
+_NOISE = {False: 1e-11, True: 1e-26}  # by `double`: a fall, as a δ, that rounding alone could cause
+_MOST_FAILURES = 10
+
+
+@dataclass(frozen=True)
+class Certified:
+    """The point that the agents keep, in the user's objective."""
+
+    relaxation: float
+    bound: float
+    gap: float
+    proof: Proof
+
+
+@dataclass
+class Search:
+    descent: Descent
+    certifier: Certifier
+    most_rank: int
+    limit: Callable[[], Status | None]
+    halted: Callable[[], bool]  # the limits that also cut a certificate short
+    enter: Callable[[str], None]  # a phase
+    on_bound: Callable[[float], None]  # scaled
+    _caution: float = 1.0  # how far the estimate has turned out to be too low
+    _failures: int = 0  # at this rank
+    _pace: float = 0.6  # the estimate against the descent's own guess, when last compared
+
+    def run(self) -> Commands[tuple[Status, Certified]]:
+        descent, job, tol = self.descent, self.descent.job, self.descent.settings.tol
+        dominance_failed = False
+        while True:
+            if not dominance_failed and job.gap(-job.mass, descent.objective) <= 0.9 * tol:
+                if (kept := (yield from self._keep(DOMINANCE))).gap <= tol:
+                    return "optimal", kept
+                dominance_failed = True
+            if status := self.limit():
+                return (yield from self._give_up(status))
+            self.enter("solving")
+            yield from descent.advance(self.halted)
+
+            shift = 0.98 * job.allowed_shift(descent.objective, tol)
+            at_rest = descent.fall <= _NOISE[descent.double] * job.trace
+            if not descent.double and (at_rest or (shift < _NARROWEST_SINGLE and descent.remaining < 1e-5)):
+                yield from descent.reshape(descent.rank, double=True)
+            elif (at_rest or self._caution * self._pace * descent.remaining <= _READY * shift) and (
+                outcome := (yield from self._try(shift, at_rest))
+            ):
+                return outcome
+
+    def _try(self, shift: float, at_rest: bool) -> Commands[tuple[Status, Certified] | None]:
+        descent = self.descent
+        ritz, fullness = ritz_estimate((yield from descent.measure(ritz=True)), descent.rank, descent.double)
+        # Where V uses all its columns alike, the lowest eigenvector lies mostly outside their span.
+        estimate = max(ritz * (1 + 4 * fullness), 0.6 * descent.remaining)
+        if not at_rest and self._caution * estimate > _READY * shift:
+            self._pace = max(0.6, min(estimate / descent.remaining / 2, 4 * self._pace))
+            return None
+
+        yield from descent.smooth()
+        self.enter("certifying")
+        top = max((yield from descent.measure()).each("top"))
+        proof = yield from self.certifier.prove(shift - (0 if descent.double else 3e-8), top, self.halted)
+        if proof.shift <= shift + self.certifier.factor_error:
+            if (kept := (yield from self._keep(proof))).gap <= descent.settings.tol:
+                return "optimal", kept
+            if self.certifier.factor_error > shift:
+                return "stalled", kept
+        elif proof.shift < 1:
+            self.on_bound(descent.objective - proof.shift * descent.job.trace)
+        if self.halted():
+            return None
+
+        self._failures += 1
+        unexplained = max(proof.depth, shift) / max(estimate, 1e-300)
+        cramped = fullness > 0.02 and (unexplained > 8 or self._failures >= 2)
+        if descent.rank < self.most_rank and (cramped or at_rest or self._failures >= 4):
+            self._caution, self._failures = 1.0, 0
+            yield from descent.reshape(min(padded(descent.rank * 4 // 3 + 1), self.most_rank), descent.double)
+        elif self._failures >= (3 if at_rest or (proof.depth and unexplained > 300) else _MOST_FAILURES):
+            return (yield from self._give_up("stalled"))
+        else:
+            self._caution = max(1.5 * self._caution, min(unexplained, 3 * self._caution))
+        return None
+
+    def _give_up(self, status: Status) -> Commands[tuple[Status, Certified]]:
+        """End with the best bound that little work gives."""
+        descent, job, tol = self.descent, self.descent.job, self.descent.settings.tol
+        self.enter("certifying")
+        top = max((yield from descent.measure()).each("top"))
+        shift = max(0.98 * job.allowed_shift(descent.objective, tol), 1e-14)
+        proof = yield from self.certifier.settle(shift, top, 0.1 if self.halted() else 2.0)
+        kept = yield from self._keep(proof if descent.objective - proof.shift * job.trace > -job.mass else DOMINANCE)
+        return "optimal" if kept.gap <= tol else status, kept
+
+    def _keep(self, proof: Proof) -> Commands[Certified]:
+        job = self.descent.job
+        kept = yield Keep(0.0 if proof is DOMINANCE else proof.shift, proof is DOMINANCE)
+        relaxation = job.objective(kept.total("objective"))
+        # With no coupling at all every point is optimal, and two sums of one diagonal need not agree to the last bit.
+        bound = job.sign * (job.constant + kept.total("dual")) + 0.0 if job.mass else relaxation
+        return Certified(relaxation, bound, relative_gap(bound, relaxation, job.weight), proof)

@@ -1,0 +1,38 @@
+"""The choice of ω and, in DAA, of the damping, from how the objective has been falling."""
+
+import math
+from dataclasses import dataclass
+
+from diagsdp._arrays import Floats
+
+FIRST_OMEGA = 1.75
+_MOST_OMEGA = 1.995
+
+
+@dataclass
+class Steering:
+    omega: float = FIRST_OMEGA
+    damping: float = 1.0
+
+    def adapt(self, falls: Floats, sweeps: float, stride: float = 1.0) -> None:
+        """Move ω towards Young's optimum for the observed rate. Each fall is that of `stride` sweeps.
+
+        Above the optimum the error shrinks by ω − 1 a sweep. Below it, it shrinks by a λ from which the optimum
+        follows. Early rates mislead, so ω stays under Nesterov's schedule for the `sweeps` so far.
+        """
+        early = len(falls) // 3
+        if len(falls) < 3 or min(falls[early], falls[-1]) <= 0:
+            return
+        omega = self.omega
+        rate = (falls[-1] / falls[early]) ** (0.5 / ((len(falls) - 1 - early) * stride))
+        if (omega - 1) ** 0.7 < rate < 1:
+            jacobi_squared = min(1.0, (rate + omega - 1) ** 2 / (rate * omega**2))
+            optimum = 2 / (1 + math.sqrt(1 - jacobi_squared))
+            self.omega = max(omega, min(optimum, 2 / (1 + 2.3 / sweeps), _MOST_OMEGA))
+        elif rate < (omega - 1) ** 0.95 and omega > 1.5:
+            self.omega = 2 - 1.1 * (2 - omega)
+
+    def fall_back(self) -> None:
+        """The objective rose on stale values: take shorter steps, towards the paper's."""
+        self.omega = max(1.0, 2 - 2 * (2 - self.omega))
+        self.damping = min(2 * self.damping, 1e4)

@@ -1,0 +1,22 @@
+"""A model of what a certificate costs, in seconds on a modest core. A model, so that one seed gives one result."""
+
+MOST_DENSE_ROWS = 6000  # of a matrix that is factorized densely, and so of a Schur complement on the wire
+SPARSE_PRODUCT = 1.2e-9
+_MESSAGE = 4e-4
+
+
+def filter_step(rows: float, entries: float, double: bool, links: int) -> float:
+    return 4e-6 + (2.5e-9 * rows + 6e-10 * entries) * (1 + double) + 2 * _MESSAGE * (links + 2 * bool(links))
+
+
+def dense_factor(rows: float) -> float:
+    return 5e-5 + 8e-9 * rows**2 + 1.5e-11 * rows**3
+
+
+def sparse_ordering(rows: float, entries: float) -> float:
+    """METIS, with loading it."""
+    return 0.03 + 4e-6 * rows + 5e-7 * entries
+
+
+def schur_message(rows: float) -> float:
+    return _MESSAGE + 6e-8 * rows**2

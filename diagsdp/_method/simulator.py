@@ -1,0 +1,139 @@
+"""A seeded network in virtual time, for tests and benchmarks. It drives the very agents that the daemons run."""
+
+import heapq
+import itertools
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from diagsdp._arrays import Array
+from diagsdp._errors import ProtocolError
+from diagsdp._method.agent import Agent
+from diagsdp._method.coordinator import Coordinator
+from diagsdp._method.messages import Command, Packet, Pause, Report
+from diagsdp._method.topology import find_topology
+from diagsdp._outcome import Progress, Result
+from diagsdp._problems.quadratic import Quadratic
+from diagsdp._settings import Settings
+
+
+@dataclass(frozen=True)
+class Network:
+    seed: int = 0
+    delay: float = 0.0  # seconds on every link
+    jitter: float = 0.0  # the mean of a further random delay, which reorders packets
+    repeats: float = 0.0  # the chance that a packet comes twice
+    restarts: int = 0  # of a random process, from an old checkpoint or none
+    restart_chance: float = 0.002  # after each packet, while restarts are left
+    sweep_seconds: Sequence[float] = (1e-4,)  # of each agent; repeated if there are more
+
+
+@dataclass
+class Simulation:
+    """One job. `on_command` is told of each command once its reports are in; `on_packet` of each packet."""
+
+    parts: Sequence[Quadratic]
+    settings: Settings
+    network: Network = field(default_factory=Network)
+    trusted: bool = True
+    parents: dict[str, str] = field(default_factory=dict)  # the agents are named agent1, agent2, …
+    on_progress: Callable[[Progress], None] | None = None
+    on_command: Callable[[Command, list[Report]], None] | None = None
+    on_packet: Callable[[Packet], None] | None = None
+
+    def __post_init__(self) -> None:
+        self.now = 0.0
+        self.restarted = 0
+        self.agents: list[Agent] = []
+        self._random = random.Random(self.network.seed)
+        self._order = itertools.count()
+        named = {f"agent{number}": part for number, part in enumerate(self.parts, start=1)}
+        keys = {name: np.append(part.ids, [-1] * part.anchored).astype(np.int64) for name, part in named.items()}
+        self.topology = find_topology(keys, self.parents)
+        self.seated = [named[name] for name in self.topology.names]
+
+    def run(self, starts: Sequence[Array | None] | None = None) -> Result:
+        """Solve, and join the agents' rows in the order of their ids, which must be integers from 0 up."""
+        first, memory = self.seated[0], None
+        starts = list(starts or [None] * len(self.seated))
+        checkpoints = list(starts)
+        while True:
+            self.agents = [
+                Agent(part, seat, np.arange(part.size), clock=lambda: self.now, trusted=self.trusted, start=start)
+                for part, seat, start in zip(self.seated, self.topology.seats, starts, strict=True)
+            ]
+            self.coordinator = Coordinator(
+                self.settings,
+                self.topology,
+                first.problem,
+                first.maximize,
+                clock=lambda: self.now,
+                on_progress=self.on_progress,
+                memory=memory,
+            )
+            if result := self._run_epoch():
+                return result
+            self.restarted += 1
+            memory, starts = self.coordinator.memory, [agent.snapshot() for agent in self.agents]
+            victim = self._random.randrange(-1, len(starts))  # −1 is the orchestrator
+            if victim >= 0:
+                starts[victim], checkpoints[victim] = checkpoints[victim], starts[victim]
+
+    def _run_epoch(self) -> Result | None:
+        commands = self.coordinator.run()
+        command = next(commands)
+        while reports := self._perform(command):
+            if self.on_command:
+                self.on_command(command, reports)
+            try:
+                command = commands.send(reports)
+            except StopIteration as done:
+                shares = [vars(agent.rows) for agent in self.agents]
+                rows = {name: np.concatenate([share[name] for share in shares]) for name in shares[0]}
+                order = np.argsort(rows["ids"])
+                return Result(**vars(done.value), **{name: column[order] for name, column in rows.items()})
+        return None
+
+    def _perform(self, command: Command) -> list[Report] | None:
+        """All reports, or None if a process was restarted first."""
+        events: list[tuple[float, int, int, Packet | None]] = []  # when, a tie-break, for whom, and a packet or a turn
+        reports: dict[int, Report] = {}
+        waiting: set[int] = set()
+        network, finished = self.network, self.now
+
+        def schedule(delay: float, agent: int, packet: Packet | None = None) -> None:
+            heapq.heappush(events, (self.now + delay, next(self._order), agent, packet))
+
+        for number, agent in enumerate(self.agents):
+            agent.begin(command)
+            schedule(self._delay(), number)
+        while events:
+            self.now, _, number, packet = heapq.heappop(events)
+            if packet:
+                self.agents[number].deliver(packet)
+                if number in waiting:
+                    waiting.remove(number)
+                    schedule(0, number)
+                continue
+            while isinstance(step := self.agents[number].advance(), Packet):
+                if self.on_packet:
+                    self.on_packet(step)
+                for _ in range(1 + (self._random.random() < network.repeats)):
+                    schedule(self._delay(), step.receiver, step)
+                if self.restarted < network.restarts and self._random.random() < network.restart_chance:
+                    return None
+            if isinstance(step, Report):
+                reports[number], finished = step, max(finished, self.now + self._delay())
+            elif step is Pause.WAITING:
+                waiting.add(number)
+            else:
+                schedule(network.sweep_seconds[number % len(network.sweep_seconds)], number)
+        if waiting:
+            raise ProtocolError(f"agents {sorted(waiting)} wait for ever in {command}")
+        self.now = finished
+        return [reports[number] for number in range(len(self.agents))]
+
+    def _delay(self) -> float:
+        return self.network.delay + self.network.jitter * self._random.expovariate(1)

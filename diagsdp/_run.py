@@ -1,0 +1,95 @@
+"""Run a job: in this process, as one agent that owns everything, or on a local cluster."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
+
+import numpy as np
+
+from diagsdp._arrays import Array
+from diagsdp._errors import InputError, RunError
+from diagsdp._method.agent import Agent
+from diagsdp._method.coordinator import Coordinator
+from diagsdp._method.messages import Report
+from diagsdp._method.topology import Seat, Topology
+from diagsdp._outcome import Progress, Result
+from diagsdp._problems.quadratic import Quadratic
+from diagsdp._settings import MAX_AGENTS, Settings, is_count
+
+_MOST_THREADS = 1024
+
+
+def run(
+    quadratic: Quadratic,
+    settings: Settings,
+    *,
+    agents: int | None = None,
+    threads: int | None = None,
+    warm_start: Array | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+    parts: Sequence[Quadratic] | None = None,
+) -> Result:
+    """Solve `quadratic`. `parts` are the agents' own; `agents` asks for that many, by METIS."""
+    for name, count, most in (("agents", agents, MAX_AGENTS), ("threads", threads, _MOST_THREADS)):
+        if count is not None and not is_count(count, 1, most):
+            raise InputError(f"{name} cannot be {count!r}. Give a whole number from 1 to {most}.")
+    try:
+        if agents is None and parts is None:
+            with _blas_limit(threads):
+                return _run_here(quadratic, settings, threads or _cores(), warm_start, on_progress, stop)
+
+        from diagsdp._cluster.local import run_local_cluster
+        from diagsdp._cluster.partition import partition
+
+        parts = partition(quadratic, agents or 1) if parts is None else parts
+        return run_local_cluster(
+            quadratic, parts, settings, threads=threads, warm_start=warm_start, on_progress=on_progress, stop=stop
+        )
+    except MemoryError as error:
+        raise RunError("out of memory. Lower the rank, or split the problem over several hosts.") from error
+
+
+def _run_here(
+    quadratic: Quadratic,
+    settings: Settings,
+    threads: int,
+    warm_start: Array | None,
+    on_progress: Callable[[Progress], None] | None,
+    stop: threading.Event | None,
+) -> Result:
+    nothing = np.zeros(0, np.int64)
+    seat = Seat(0, ("local",), (), nothing)
+    topology = Topology(seat.names, {}, (), (seat,))
+    clock = time.perf_counter
+    coordinator = Coordinator(
+        settings, topology, quadratic.problem, quadratic.maximize, clock=clock, on_progress=on_progress
+    )
+    with closing(Agent(quadratic, seat, nothing, clock=clock, threads=threads, start=warm_start)) as agent:
+        commands = coordinator.run()
+        command = next(commands)
+        while True:
+            agent.begin(command)
+            while not isinstance(report := agent.advance(), Report):
+                pass
+            if stop and stop.is_set():
+                coordinator.stop()
+            try:
+                command = commands.send([report])
+            except StopIteration as done:
+                return Result(**vars(done.value), **vars(agent.rows))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _blas_limit(threads: int | None) -> AbstractContextManager[object]:
+    if threads is None:
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(threads, "blas")
+    return limits
