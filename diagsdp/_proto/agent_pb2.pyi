@@ -27,7 +27,27 @@ class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Kind.ValueType],
     KIND_GRADIENT: _Kind.ValueType  # 1
     """a holder's part of g_j"""
     KIND_ROWS: _Kind.ValueType  # 2
-    """the new v_j"""
+    """the new v_j, a unit vector"""
+    KIND_FIELD: _Kind.ValueType  # 3
+    """the same pair for the 8 replicas of the rounding"""
+    KIND_SPINS: _Kind.ValueType  # 4
+    KIND_PRODUCT: _Kind.ValueType  # 5
+    """and for the 8 columns of the Chebyshev filter"""
+    KIND_PROBE: _Kind.ValueType  # 6
+    KIND_TOTALS: _Kind.ValueType  # 7
+    """a holder's sum of |M_jl|, M_jj, u_j, and its colouring of the edges between these rows"""
+    KIND_SLOTS: _Kind.ValueType  # 8
+    """the slot in which each row is updated"""
+    KIND_SUMMAND: _Kind.ValueType  # 9
+    """for a rank-one term: an agent's sum of u_j x_j, to agent 0"""
+    KIND_SUM: _Kind.ValueType  # 10
+    """and the sum over all agents, from it"""
+    KIND_LEFTOVER: _Kind.ValueType  # 11
+    """a holder's sum of |M_jl| over the edges that stay inside one slot"""
+    KIND_SCHUR: _Kind.ValueType  # 13
+    """A row for each shared index: its key (2^31 * Group.number + its place in the group), then the lower triangle of a
+    Schur complement. No rows if the factorization has failed.
+    """
 
 class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
 
@@ -35,7 +55,27 @@ KIND_UNSPECIFIED: Kind.ValueType  # 0
 KIND_GRADIENT: Kind.ValueType  # 1
 """a holder's part of g_j"""
 KIND_ROWS: Kind.ValueType  # 2
-"""the new v_j"""
+"""the new v_j, a unit vector"""
+KIND_FIELD: Kind.ValueType  # 3
+"""the same pair for the 8 replicas of the rounding"""
+KIND_SPINS: Kind.ValueType  # 4
+KIND_PRODUCT: Kind.ValueType  # 5
+"""and for the 8 columns of the Chebyshev filter"""
+KIND_PROBE: Kind.ValueType  # 6
+KIND_TOTALS: Kind.ValueType  # 7
+"""a holder's sum of |M_jl|, M_jj, u_j, and its colouring of the edges between these rows"""
+KIND_SLOTS: Kind.ValueType  # 8
+"""the slot in which each row is updated"""
+KIND_SUMMAND: Kind.ValueType  # 9
+"""for a rank-one term: an agent's sum of u_j x_j, to agent 0"""
+KIND_SUM: Kind.ValueType  # 10
+"""and the sum over all agents, from it"""
+KIND_LEFTOVER: Kind.ValueType  # 11
+"""a holder's sum of |M_jl| over the edges that stay inside one slot"""
+KIND_SCHUR: Kind.ValueType  # 13
+"""A row for each shared index: its key (2^31 * Group.number + its place in the group), then the lower triangle of a
+Schur complement. No rows if the factorization has failed.
+"""
 Global___Kind: _TypeAlias = Kind  # noqa: Y015
 
 @_typing.final
@@ -81,9 +121,6 @@ class PacketHeader(_message.Message):
     ROWS_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
     DOUBLE_FIELD_NUMBER: _builtins.int
-    CLOCK_FIELD_NUMBER: _builtins.int
-    ECHO_FIELD_NUMBER: _builtins.int
-    LAST_FIELD_NUMBER: _builtins.int
     protocol: _builtins.int
     job: _builtins.str
     """Job.id"""
@@ -96,17 +133,13 @@ class PacketHeader(_message.Message):
     """counts from 0 in each epoch, for each sender and receiver, over both calls"""
     kind: Global___Kind.ValueType
     first: _builtins.int
-    """The packet holds values for the rows from `first` on, in the list of indices that the holder has from the owner."""
+    """The packet holds values for the rows from `first` on, in the list of indices that the holder has from the owner.
+    That list is in the order of Seat.members, and after SLOTS it is sorted, stably, by slot.
+    """
     rows: _builtins.int
     columns: _builtins.int
     double: _builtins.bool
     """8 bytes a value, otherwise 4"""
-    clock: _builtins.int
-    """DAA: the sender's sweeps so far"""
-    echo: _builtins.int
-    """DAA: the latest clock that the sender has from the receiver"""
-    last: _builtins.bool
-    """DAA: the sender has done its share of the current command"""
     def __init__(
         self,
         *,
@@ -121,13 +154,10 @@ class PacketHeader(_message.Message):
         rows: _builtins.int = ...,
         columns: _builtins.int = ...,
         double: _builtins.bool = ...,
-        clock: _builtins.int = ...,
-        echo: _builtins.int = ...,
-        last: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "columns", b"columns", "double", b"double", "echo", b"echo", "epoch", b"epoch", "first", b"first", "job", b"job", "kind", b"kind", "last", b"last", "protocol", b"protocol", "receiver", b"receiver", "rows", b"rows", "sender", b"sender", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "double", b"double", "epoch", b"epoch", "first", b"first", "job", b"job", "kind", b"kind", "protocol", b"protocol", "receiver", b"receiver", "rows", b"rows", "sender", b"sender", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

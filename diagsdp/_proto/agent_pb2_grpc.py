@@ -30,7 +30,8 @@ class AgentStub:
 
     Both calls carry packets one way and acknowledgements the other. The caller keeps a call open for a whole epoch and
     does not wait for acknowledgements. If the call breaks, it opens another and sends again, from their first chunk,
-    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`.
+    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`,
+    which must be less than 256 ahead of the next packet that it will use.
 
     A refusal ends the call and changes nothing else:
     PERMISSION_DENIED    the certificate does not name `sender`, or `sender` is no neighbour
@@ -65,7 +66,8 @@ class AgentServicer:
 
     Both calls carry packets one way and acknowledgements the other. The caller keeps a call open for a whole epoch and
     does not wait for acknowledgements. If the call breaks, it opens another and sends again, from their first chunk,
-    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`.
+    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`,
+    which must be less than 256 ahead of the next packet that it will use.
 
     A refusal ends the call and changes nothing else:
     PERMISSION_DENIED    the certificate does not name `sender`, or `sender` is no neighbour
@@ -117,7 +119,8 @@ class Agent:
 
     Both calls carry packets one way and acknowledgements the other. The caller keeps a call open for a whole epoch and
     does not wait for acknowledgements. If the call breaks, it opens another and sends again, from their first chunk,
-    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`.
+    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`,
+    which must be less than 256 ahead of the next packet that it will use.
 
     A refusal ends the call and changes nothing else:
     PERMISSION_DENIED    the certificate does not name `sender`, or `sender` is no neighbour

@@ -31,7 +31,8 @@ class AgentStub:
 
     Both calls carry packets one way and acknowledgements the other. The caller keeps a call open for a whole epoch and
     does not wait for acknowledgements. If the call breaks, it opens another and sends again, from their first chunk,
-    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`.
+    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`,
+    which must be less than 256 ahead of the next packet that it will use.
 
     A refusal ends the call and changes nothing else:
       PERMISSION_DENIED    the certificate does not name `sender`, or `sender` is no neighbour
@@ -58,7 +59,8 @@ class AgentAsyncStub(AgentStub):
 
     Both calls carry packets one way and acknowledgements the other. The caller keeps a call open for a whole epoch and
     does not wait for acknowledgements. If the call breaks, it opens another and sends again, from their first chunk,
-    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`.
+    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`,
+    which must be less than 256 ahead of the next packet that it will use.
 
     A refusal ends the call and changes nothing else:
       PERMISSION_DENIED    the certificate does not name `sender`, or `sender` is no neighbour
@@ -81,7 +83,8 @@ class AgentServicer(metaclass=_abc_1.ABCMeta):
 
     Both calls carry packets one way and acknowledgements the other. The caller keeps a call open for a whole epoch and
     does not wait for acknowledgements. If the call breaks, it opens another and sends again, from their first chunk,
-    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`.
+    all packets that were not acknowledged. The receiver drops repeats and restores the order by `sequence`,
+    which must be less than 256 ahead of the next packet that it will use.
 
     A refusal ends the call and changes nothing else:
       PERMISSION_DENIED    the certificate does not name `sender`, or `sender` is no neighbour

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x64iagsdp/_proto/method.proto\x12\ndiagsdp.v1\"\xac\x01\n\x07\x43ommand\x12$\n\x06survey\x18\x01 \x01(\x0b\x32\x12.diagsdp.v1.SurveyH\x00\x12\"\n\x05\x62\x65gin\x18\x02 \x01(\x0b\x32\x11.diagsdp.v1.BeginH\x00\x12&\n\x07\x61rrange\x18\x03 \x01(\x0b\x32\x13.diagsdp.v1.ArrangeH\x00\x12$\n\x06\x66inish\x18\x04 \x01(\x0b\x32\x12.diagsdp.v1.FinishH\x00\x42\t\n\x07\x63ommand\"\x1b\n\x06Survey\x12\x11\n\tlipschitz\x18\x01 \x01(\x08\"\x7f\n\x05\x42\x65gin\x12\r\n\x05scale\x18\x01 \x01(\x01\x12\r\n\x05\x66loor\x18\x02 \x01(\x01\x12\x0c\n\x04rank\x18\x03 \x01(\x03\x12\x0e\n\x06\x64ouble\x18\x04 \x01(\x08\x12\x11\n\x04seed\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0f\n\x07\x63olours\x18\x06 \x03(\x03\x12\r\n\x05\x65xact\x18\x07 \x01(\x08\x42\x07\n\x05_seed\"\t\n\x07\x41rrange\"\x08\n\x06\x46inish\"v\n\x06Report\x12*\n\x04sums\x18\x01 \x03(\x0b\x32\x1c.diagsdp.v1.Report.SumsEntry\x1a@\n\tSumsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.diagsdp.v1.Numbers:\x02\x38\x01\"\x19\n\x07Numbers\x12\x0e\n\x06values\x18\x01 \x03(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x64iagsdp/_proto/method.proto\x12\ndiagsdp.v1\"\xaf\x04\n\x07\x43ommand\x12$\n\x06survey\x18\x01 \x01(\x0b\x32\x12.diagsdp.v1.SurveyH\x00\x12\"\n\x05\x62\x65gin\x18\x02 \x01(\x0b\x32\x11.diagsdp.v1.BeginH\x00\x12&\n\x07\x61rrange\x18\x03 \x01(\x0b\x32\x13.diagsdp.v1.ArrangeH\x00\x12&\n\x07reshape\x18\x04 \x01(\x0b\x32\x13.diagsdp.v1.ReshapeH\x00\x12\"\n\x05sweep\x18\x05 \x01(\x0b\x32\x11.diagsdp.v1.SweepH\x00\x12-\n\x0bsweep_async\x18\x06 \x01(\x0b\x32\x16.diagsdp.v1.SweepAsyncH\x00\x12&\n\x07measure\x18\x07 \x01(\x0b\x32\x13.diagsdp.v1.MeasureH\x00\x12$\n\x06\x66ilter\x18\x08 \x01(\x0b\x32\x12.diagsdp.v1.FilterH\x00\x12$\n\x06\x66\x61\x63tor\x18\t \x01(\x0b\x32\x12.diagsdp.v1.FactorH\x00\x12 \n\x04keep\x18\n \x01(\x0b\x32\x10.diagsdp.v1.KeepH\x00\x12&\n\x07project\x18\x0b \x01(\x0b\x32\x13.diagsdp.v1.ProjectH\x00\x12$\n\x06\x61nneal\x18\x0c \x01(\x0b\x32\x12.diagsdp.v1.AnnealH\x00\x12\"\n\x05graft\x18\r \x01(\x0b\x32\x11.diagsdp.v1.GraftH\x00\x12$\n\x06\x66inish\x18\x0e \x01(\x0b\x32\x12.diagsdp.v1.FinishH\x00\x42\t\n\x07\x63ommand\"v\n\x06Report\x12*\n\x04sums\x18\x01 \x03(\x0b\x32\x1c.diagsdp.v1.Report.SumsEntry\x1a@\n\tSumsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.diagsdp.v1.Numbers:\x02\x38\x01\"\x19\n\x07Numbers\x12\x0e\n\x06values\x18\x01 \x03(\x01\"\x1b\n\x06Survey\x12\x11\n\tlipschitz\x18\x01 \x01(\x08\"\xa7\x01\n\x05\x42\x65gin\x12\r\n\x05scale\x18\x01 \x01(\x01\x12\r\n\x05\x66loor\x18\x02 \x01(\x01\x12\x15\n\rrank_one_mass\x18\x03 \x01(\x01\x12\x0c\n\x04rank\x18\x04 \x01(\x03\x12\x0e\n\x06\x64ouble\x18\x05 \x01(\x08\x12\x11\n\x04seed\x18\x06 \x01(\x03H\x00\x88\x01\x01\x12\x0f\n\x07\x63olours\x18\x07 \x03(\x03\x12\x0f\n\x07parents\x18\x08 \x03(\x03\x12\r\n\x05\x65xact\x18\t \x01(\x08\x42\x07\n\x05_seed\"\t\n\x07\x41rrange\"\'\n\x07Reshape\x12\x0c\n\x04rank\x18\x01 \x01(\x03\x12\x0e\n\x06\x64ouble\x18\x02 \x01(\x08\"H\n\x05Sweep\x12\x0e\n\x06omegas\x18\x01 \x03(\x01\x12\r\n\x05paper\x18\x02 \x01(\x08\x12\x0f\n\x07measure\x18\x03 \x01(\x08\x12\x0f\n\x07\x63ompare\x18\x04 \x01(\x08\"\x7f\n\nSweepAsync\x12\x0e\n\x06rounds\x18\x01 \x01(\x03\x12\r\n\x05omega\x18\x02 \x01(\x01\x12\x0f\n\x07\x64\x61mping\x18\x03 \x01(\x01\x12\r\n\x05theta\x18\x04 \x01(\x01\x12\x11\n\tstaleness\x18\x05 \x01(\x03\x12\x0e\n\x06window\x18\x06 \x01(\x03\x12\x0f\n\x07\x63ompare\x18\x07 \x01(\x08\"\x17\n\x07Measure\x12\x0c\n\x04ritz\x18\x01 \x01(\x08\"S\n\x06\x46ilter\x12\x0f\n\x07\x61ttempt\x18\x01 \x01(\x03\x12\r\n\x05steps\x18\x02 \x01(\x03\x12\x0b\n\x03low\x18\x03 \x01(\x01\x12\x0c\n\x04high\x18\x04 \x01(\x01\x12\x0e\n\x06\x64ouble\x18\x05 \x01(\x08\"\'\n\x06\x46\x61\x63tor\x12\r\n\x05shift\x18\x01 \x01(\x01\x12\x0e\n\x06\x62udget\x18\x02 \x01(\x01\"\'\n\x04Keep\x12\r\n\x05shift\x18\x01 \x01(\x01\x12\x10\n\x08\x64ominant\x18\x02 \x01(\x08\"\'\n\x07Project\x12\x0c\n\x04seed\x18\x01 \x01(\x03\x12\x0e\n\x06planes\x18\x02 \x03(\x03\"H\n\x06\x41nneal\x12\x0e\n\x06rounds\x18\x01 \x01(\x03\x12\x0f\n\x07repeats\x18\x02 \x01(\x03\x12\x0c\n\x04heat\x18\x03 \x03(\x01\x12\x0f\n\x07\x63ooling\x18\x04 \x01(\x01\"\x15\n\x05Graft\x12\x0c\n\x04\x62\x65st\x18\x01 \x01(\x03\"\x08\n\x06\x46inishb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,19 +34,39 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REPORT_SUMSENTRY']._loaded_options = None
   _globals['_REPORT_SUMSENTRY']._serialized_options = b'8\001'
   _globals['_COMMAND']._serialized_start=44
-  _globals['_COMMAND']._serialized_end=216
-  _globals['_SURVEY']._serialized_start=218
-  _globals['_SURVEY']._serialized_end=245
-  _globals['_BEGIN']._serialized_start=247
-  _globals['_BEGIN']._serialized_end=374
-  _globals['_ARRANGE']._serialized_start=376
-  _globals['_ARRANGE']._serialized_end=385
-  _globals['_FINISH']._serialized_start=387
-  _globals['_FINISH']._serialized_end=395
-  _globals['_REPORT']._serialized_start=397
-  _globals['_REPORT']._serialized_end=515
-  _globals['_REPORT_SUMSENTRY']._serialized_start=451
-  _globals['_REPORT_SUMSENTRY']._serialized_end=515
-  _globals['_NUMBERS']._serialized_start=517
-  _globals['_NUMBERS']._serialized_end=542
+  _globals['_COMMAND']._serialized_end=603
+  _globals['_REPORT']._serialized_start=605
+  _globals['_REPORT']._serialized_end=723
+  _globals['_REPORT_SUMSENTRY']._serialized_start=659
+  _globals['_REPORT_SUMSENTRY']._serialized_end=723
+  _globals['_NUMBERS']._serialized_start=725
+  _globals['_NUMBERS']._serialized_end=750
+  _globals['_SURVEY']._serialized_start=752
+  _globals['_SURVEY']._serialized_end=779
+  _globals['_BEGIN']._serialized_start=782
+  _globals['_BEGIN']._serialized_end=949
+  _globals['_ARRANGE']._serialized_start=951
+  _globals['_ARRANGE']._serialized_end=960
+  _globals['_RESHAPE']._serialized_start=962
+  _globals['_RESHAPE']._serialized_end=1001
+  _globals['_SWEEP']._serialized_start=1003
+  _globals['_SWEEP']._serialized_end=1075
+  _globals['_SWEEPASYNC']._serialized_start=1077
+  _globals['_SWEEPASYNC']._serialized_end=1204
+  _globals['_MEASURE']._serialized_start=1206
+  _globals['_MEASURE']._serialized_end=1229
+  _globals['_FILTER']._serialized_start=1231
+  _globals['_FILTER']._serialized_end=1314
+  _globals['_FACTOR']._serialized_start=1316
+  _globals['_FACTOR']._serialized_end=1355
+  _globals['_KEEP']._serialized_start=1357
+  _globals['_KEEP']._serialized_end=1396
+  _globals['_PROJECT']._serialized_start=1398
+  _globals['_PROJECT']._serialized_end=1437
+  _globals['_ANNEAL']._serialized_start=1439
+  _globals['_ANNEAL']._serialized_end=1511
+  _globals['_GRAFT']._serialized_start=1513
+  _globals['_GRAFT']._serialized_end=1534
+  _globals['_FINISH']._serialized_start=1536
+  _globals['_FINISH']._serialized_end=1544
 # @@protoc_insertion_point(module_scope)

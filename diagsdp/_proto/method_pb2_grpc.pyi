@@ -4,6 +4,10 @@ isort:skip_file
 The commands of the method and the agents' reports. docs/method.md has the mathematics.
 
 Each message mirrors the dataclass of the same name in diagsdp/_method/messages.py, field by field.
+
+The job is to minimize <M, VV'>, where M is the sum of the agents' matrices, V has unit rows v_j, and g_j is the sum
+of M_jl v_l over l != j. From Begin on, figures are in units of its `scale`. Every report has `bytes`, the size of
+the values that the agent has sent to others since its last report.
 """
 
 from collections import abc as _abc

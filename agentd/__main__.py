@@ -1,0 +1,3 @@
+from agentd._cli import main
+
+main()

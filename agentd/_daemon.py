@@ -1,0 +1,104 @@
+"""The daemon's life: listen, call the orchestrator until it has a job, and leave on a signal."""
+
+import asyncio
+import logging
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from typing import Any
+
+import grpc
+
+from agentd._counts import Counts
+from agentd._holding import Site
+from agentd._service import AgentService
+from agentd._session import Resources, Session
+from diagsdp._cluster.config import AgentConfig
+from diagsdp._cluster.names import ORCHESTRATOR, join_address, split_address
+from diagsdp._display.metrics import serve_agent_metrics
+from diagsdp._display.results import ExitCode
+from diagsdp._errors import ProtocolError, RunError
+from diagsdp._proto.agent_pb2_grpc import add_AgentServicer_to_server
+from diagsdp._proto.orchestrator_pb2 import AgentMessage, End, Hello, OrchestratorMessage
+from diagsdp._proto.orchestrator_pb2_grpc import OrchestratorStub
+from diagsdp._wire.channels import describe, dial, listen, peer_text, retry_pauses
+from diagsdp._wire.conversation import Conversation
+from diagsdp._wire.folders import check_writable
+from diagsdp._wire.identity import load_credentials
+from diagsdp._wire.protocol import VERSION
+from diagsdp._wire.tasks import first_of
+
+log = logging.getLogger(__name__)
+
+
+def hello_of(config: AgentConfig, port: int) -> Hello:
+    address = config.advertise or join_address(split_address(config.listen)[0], port)
+    return Hello(protocol=VERSION, name=config.name, address=address)
+
+
+async def serve(config: AgentConfig, once: bool) -> int:
+    """Serve jobs until a signal comes, or the first job only. Returns the exit code."""
+    exit_code: asyncio.Queue[int] = asyncio.Queue()
+    for number, code in ((signal.SIGTERM, ExitCode.SUCCESS), (signal.SIGINT, ExitCode.INTERRUPTED)):
+        asyncio.get_running_loop().add_signal_handler(number, exit_code.put_nowait, code)
+    credentials = load_credentials(config.tls, config.name)
+    check_writable(state_dir=config.state_dir, output_dir=config.output_dir)
+    counts = Counts()
+    service = AgentService(credentials, counts)
+    server, port = listen(config.listen, credentials)
+    add_AgentServicer_to_server(service, server)
+
+    async def work() -> int:
+        computer = ThreadPoolExecutor(1, "compute")
+        site = await asyncio.get_running_loop().run_in_executor(computer, Site, config)
+        await _serve_jobs(Resources(config, credentials, site, service, computer, counts), hello_of(config, port), once)
+        return ExitCode.SUCCESS
+
+    with serve_agent_metrics(config.http, config.name, lambda: asdict(counts)) as url:
+        await server.start()
+        log.info("listening on port %d%s", port, "" if credentials else ", WITHOUT TLS")
+        if url:
+            log.info("metrics are served at %s", url)
+        try:
+            return await first_of(work(), exit_code.get())
+        finally:
+            await server.stop(None)
+
+
+async def _serve_jobs(resources: Resources, hello: Hello, once: bool) -> None:
+    while True:
+        end = await _next_job(resources, hello)
+        if not end.failure:
+            resources.counts.jobs += 1
+            log.info("the job is done")
+        elif once:
+            raise RunError(f"the job failed: {peer_text(end.failure)}")
+        else:
+            log.error("the job failed: %s", peer_text(end.failure))
+        if once:
+            return
+
+
+async def _next_job(resources: Resources, hello: Hello) -> End:
+    """Call the orchestrator again and again, until a session lasts to the end of a job."""
+    address, told, pauses = resources.config.orchestrator, None, retry_pauses()
+    while True:
+        reason = "it has hung up"
+        try:
+            async with dial(address, ORCHESTRATOR, resources.credentials) as channel:
+                stub: Any = OrchestratorStub(channel)
+                with Conversation(stub.Attend()) as conversation:
+                    conversation.post(AgentMessage(hello=hello))
+                    if (message := await conversation.receive(OrchestratorMessage)) and message.HasField("job"):
+                        log.info("joined the job %s", peer_text(message.job.id))
+                        told, pauses = None, retry_pauses()
+                        if end := await Session(resources, conversation, message.job).run():
+                            return end
+        except grpc.aio.AioRpcError as error:
+            reason = describe(error)
+        except ProtocolError as error:
+            reason = str(error)
+        if reason != told:
+            log.info("waiting for the orchestrator at %s: %s", address, reason)
+            told = reason
+        await asyncio.sleep(next(pauses))

@@ -1,0 +1,115 @@
+"""One epoch: the method's Agent, driven on the computing thread and fed from the event loop."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+
+from agentd._checkpoint import Checkpoints
+from agentd._counts import Counts
+from agentd._holding import Holding
+from agentd._outbox import Outbox
+from diagsdp._cluster.config import AgentConfig
+from diagsdp._errors import ProtocolError
+from diagsdp._method.agent import Agent
+from diagsdp._method.messages import Command, Finish, Packet, Pause, Report
+from diagsdp._proto import orchestrator_pb2
+from diagsdp._results.folder import write_labels, write_rows
+from diagsdp._wire.codec import decode_seat, encode_report
+
+
+class Epoch:
+    def __init__(
+        self,
+        config: AgentConfig,
+        job: str,
+        seat: orchestrator_pb2.Seat,
+        holding: Holding,
+        outbox: Outbox,
+        counts: Counts,
+        post: Callable[[orchestrator_pb2.AgentMessage], None],
+    ) -> None:
+        self._seat = decode_seat(seat, config.name)
+        self.job, self.number, self.names, self.place = job, seat.epoch, self._seat.names, self._seat.agent
+        self.outbox = outbox
+        self._config, self._holding, self._counts, self._post = config, holding, counts, post
+        self._loop = asyncio.get_running_loop()
+        self._agent: Agent | None = None
+        self._command: Command | None = None  # given and not yet reported on
+        self._news = threading.Event()
+        self._ended = self._keep_rows = False
+
+    def give(self, command: Command) -> None:
+        if self._command is not None:
+            raise ProtocolError("the orchestrator gave a command before the report on the last one.")
+        self._command = command
+        self._news.set()
+
+    def is_neighbour(self, place: int) -> bool:
+        agent = self._agent
+        return agent is not None and place in agent.neighbours
+
+    def deliver(self, packet: Packet) -> None:
+        if agent := self._agent:
+            agent.deliver(packet)
+            self._counts.bytes_received += packet.values.nbytes
+            self._news.set()
+
+    def end(self, keep_rows: bool) -> None:
+        """Make `compute` return."""
+        self._keep_rows = keep_rows
+        self._ended = True
+        self._news.set()
+
+    def compute(self, checkpoints: Checkpoints) -> None:
+        """The computing thread's whole work in this epoch."""
+        holding, config = self._holding, self._config
+        self._agent = agent = Agent(
+            holding.part,
+            self._seat,
+            holding.offered,
+            clock=time.perf_counter,
+            threads=config.threads,
+            trusted=config.trust_peers,
+            start=holding.start if checkpoints.rows is None else checkpoints.rows,
+        )
+        try:
+            self._obey(agent, checkpoints)
+            if self._keep_rows and (rows := agent.snapshot()) is not None:
+                checkpoints.rows = rows
+                checkpoints.save(rows)
+        finally:
+            self._agent = None
+            agent.close()
+
+    def _obey(self, agent: Agent, checkpoints: Checkpoints) -> None:
+        begun = saved = False
+        while True:
+            self._news.clear()
+            if self._ended:
+                return
+            if self._command is not None and not begun:
+                agent.begin(self._command)
+                begun = True
+            step = agent.advance() if begun else Pause.WAITING
+            if isinstance(step, Packet):
+                self.outbox.send(step)
+                self._counts.bytes_sent += step.values.nbytes
+            elif isinstance(step, Report):
+                self._report(agent, step)
+                begun = False
+            saved = saved and step is Pause.WAITING
+            if not saved and time.monotonic() >= checkpoints.due:
+                checkpoints.save(agent.snapshot())
+                saved = True
+            if step is Pause.WAITING:
+                self._news.wait(None if saved else min(checkpoints.due - time.monotonic(), 3600))
+
+    def _report(self, agent: Agent, report: Report) -> None:
+        if isinstance(self._command, Finish) and (folder := self._config.output_dir):
+            assert agent.rows is not None and agent.borrowed is not None
+            write_rows(folder, agent.rows)
+            write_labels(folder / "shared.csv", *agent.borrowed)
+        self._command = None
+        message = orchestrator_pb2.AgentMessage(epoch=self.number, report=encode_report(report))
+        self._loop.call_soon_threadsafe(self._post, message)

@@ -1,0 +1,143 @@
+"""An agent's own files, read as its part of a job."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agentd._offer import digest, make_offer, read_key
+from diagsdp._arrays import Array, Indices
+from diagsdp._cluster.config import AgentConfig
+from diagsdp._cluster.shard import is_shard, load_shard
+from diagsdp._cluster.shared_ids import read_shared_ids
+from diagsdp._errors import InputError
+from diagsdp._ids import id_texts
+from diagsdp._problems.quadratic import Quadratic
+from diagsdp._proto.orchestrator_pb2 import Offer
+
+if TYPE_CHECKING:
+    from diagsdp._problems.instance import Instance
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Holding:
+    part: Quadratic
+    start: Array | None  # a shard's warm start
+    offered: Indices  # the row behind each digest of the offer
+    offer: Offer
+
+
+class OtherProblem(InputError):
+    """Unlike a reader's errors, this one quotes nothing from the file."""
+
+
+@dataclass(frozen=True)
+class _Files:
+    matrix: Instance | Quadratic
+    start: Array | None
+    key: bytes
+    shared: set[str] | None
+
+
+class Site:
+    """Reads the files at once, so that a fault shows at start-up, and again for a job if they have changed."""
+
+    def __init__(self, config: AgentConfig) -> None:
+        self._config = config
+        self._stamps = self._look()
+        self._content: _Files | Holding | None = _read_files(config)  # never both, as each is the size of the matrix
+
+    def holding(self, problem: str, maximize: bool) -> Holding:
+        stamps = self._look()
+        if stamps != self._stamps:
+            self._content = None
+        if isinstance(self._content, Holding):
+            if (self._content.part.problem, self._content.part.maximize) == (problem, maximize):
+                return self._content
+            self._content = None
+        self._content = _hold(self._content or _read_files(self._config), problem, maximize)
+        self._stamps = stamps
+        return self._content
+
+    def rehearse(self) -> None:
+        """Read the matrix as the problem that it is by default, when no job says which."""
+        if isinstance(self._content, _Files):
+            self.holding(self._content.matrix.problem, maximize=False)
+
+    def _look(self) -> list[tuple[int, ...] | None]:
+        return [_stamp(path) for path in (self._config.matrix, self._config.shared, self._config.id_key) if path]
+
+
+def _read_files(config: AgentConfig) -> _Files:
+    key = read_key(config.id_key)
+    shared = set(read_shared_ids(config.shared)) if config.shared else None
+    if is_shard(config.matrix):
+        return _Files(*load_shard(config.matrix), key, shared)
+
+    from diagsdp._formats import read
+
+    return _Files(read(config.matrix, format=config.format, duplicates=config.duplicates), None, key, shared)
+
+
+def _hold(files: _Files, problem: str, maximize: bool) -> Holding:
+    part = _formulate(files.matrix, problem, maximize)
+    offered, digests = make_offer(part, files.key, files.shared)
+    if files.shared is not None and (absent := len(files.shared) - len(offered) + part.anchored):
+        log.warning("%d of the %d ids in the shared list are not in the matrix", absent, len(files.shared))
+    offer = Offer(
+        digests=digests,
+        key_check=digest(files.key, b"key check"),
+        fingerprint=digest(files.key, b"matrix:" + _fingerprint(part) + digests),
+    )
+    return Holding(part, files.start, offered, offer)
+
+
+def _formulate(matrix: Instance | Quadratic, problem: str, maximize: bool) -> Quadratic:
+    if not isinstance(matrix, Quadratic):
+        from diagsdp._problems.formulate import formulate
+
+        return formulate(matrix, problem, maximize)
+    if matrix.problem != problem:
+        raise OtherProblem(
+            f"its matrix was split as {matrix.problem}, and the job is {problem}. "
+            "Correct problem in the orchestrator's configuration, or split again."
+        )
+    return matrix if matrix.maximize == maximize else _other_sense(matrix)
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _other_sense(part: Quadratic) -> Quadratic:
+    return replace(
+        part,
+        maximize=not part.maximize,
+        couplings=-part.couplings,
+        diagonal=-part.diagonal,
+        constant=-part.constant,
+        rank_one=part.rank_one and replace(part.rank_one, weight=-part.rank_one.weight),
+    )
+
+
+def _fingerprint(part: Quadratic) -> bytes:
+    low_rank = part.rank_one
+    figures = part.problem, part.maximize, part.size, part.couplings.nnz, part.anchored
+    state = hashlib.blake2b(repr(figures).encode())
+    state.update(np.array([part.constant, part.weight, low_rank.weight if low_rank else 0.0]).data)
+    state.update(ascii(id_texts(part.ids)).encode() if part.ids.dtype == object else part.ids.tobytes())
+    arrays = [part.couplings.indptr, part.couplings.indices, part.couplings.data, part.diagonal]
+    for array in [*arrays, low_rank.vector] if low_rank else arrays:
+        state.update(np.ascontiguousarray(array).data)
+    return state.digest()

@@ -1,0 +1,66 @@
+"""The Agent service: it takes packets from neighbours, and from nobody else."""
+
+from contextlib import suppress
+from typing import Any
+
+import grpc
+
+from agentd._counts import Counts
+from agentd._epoch import Epoch
+from diagsdp._errors import ProtocolError
+from diagsdp._proto.agent_pb2 import Acknowledgement, PacketHeader
+from diagsdp._proto.agent_pb2_grpc import AgentServicer
+from diagsdp._wire.chunks import join_packets
+from diagsdp._wire.identity import Credentials, require_caller
+from diagsdp._wire.protocol import BROKEN_CALL, Context, Refusal, check_version, refusing
+
+ACKNOWLEDGE_PACKETS = 64
+ACKNOWLEDGE_BYTES = 1 << 20
+
+
+class AgentService(AgentServicer):
+    def __init__(self, credentials: Credentials | None, counts: Counts) -> None:
+        self._credentials, self._counts = credentials, counts
+        self.epoch: Epoch | None = None
+
+    async def SendMessage(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
+        await self._take_packets(context, to_owner=True)
+
+    async def PushVariable(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
+        await self._take_packets(context, to_owner=False)
+
+    async def _take_packets(self, context: Context, to_owner: bool) -> None:
+        caller = None  # the sender's name, once the certificate is known to have it
+
+        def admit(header: PacketHeader) -> None:
+            nonlocal caller
+            check_version(header.protocol)
+            epoch = self._epoch_of(header)
+            sender = epoch.names[header.sender] if header.sender < len(epoch.names) else ""
+            if sender != caller:
+                require_caller(context, sender, self._credentials)
+                caller = sender
+            if not epoch.is_neighbour(header.sender):
+                raise Refusal(grpc.StatusCode.PERMISSION_DENIED, "the sender is no neighbour of this agent.")
+            if header.receiver != epoch.place:
+                raise ProtocolError("the packet is for another agent.")
+            if header.kind % 2 != to_owner:
+                raise ProtocolError("odd kinds go by SendMessage, and even kinds by PushVariable.")
+
+        taken = acknowledged = size = 0
+        async with refusing(context, self._count_refusal):
+            async for header, packet in join_packets(context.read, admit):
+                self._epoch_of(header).deliver(packet)  # the epoch may have ended between the chunks
+                taken, size = taken + 1, size + packet.values.nbytes
+                if taken == 1 or taken - acknowledged >= ACKNOWLEDGE_PACKETS or size >= ACKNOWLEDGE_BYTES:
+                    acknowledged, size = taken, 0
+                    with suppress(*BROKEN_CALL):
+                        await context.write(Acknowledgement(packets=taken))
+
+    def _count_refusal(self, error: ProtocolError) -> None:
+        self._counts.refused += 1
+
+    def _epoch_of(self, header: PacketHeader) -> Epoch:
+        if self.epoch is None or (header.job, header.epoch) != (self.epoch.job, self.epoch.number):
+            raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, "it is in another job or epoch")
+        return self.epoch

@@ -1,0 +1,159 @@
+"""An agent's session with the orchestrator: one job, or as much of it as one connection lasts."""
+
+import asyncio
+import logging
+import os
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NoReturn, TypeVar
+
+from agentd._checkpoint import Checkpoints
+from agentd._counts import Counts
+from agentd._epoch import Epoch
+from agentd._holding import Holding, OtherProblem, Site
+from agentd._outbox import Outbox
+from agentd._service import AgentService
+from diagsdp._cluster.config import AgentConfig
+from diagsdp._display.command import error_place
+from diagsdp._errors import DiagsdpError, InputError, ProtocolError, RunError
+from diagsdp._proto.orchestrator_pb2 import AgentMessage, End, Failure, Heartbeat, Job, OrchestratorMessage, Seat
+from diagsdp._wire.channels import peer_text
+from diagsdp._wire.codec import decode_command
+from diagsdp._wire.conversation import Conversation
+from diagsdp._wire.identity import Credentials
+from diagsdp._wire.protocol import HEARTBEAT_SECONDS
+from diagsdp._wire.tasks import first_of
+
+Outcome = TypeVar("Outcome")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Resources:
+    """What outlasts a session."""
+
+    config: AgentConfig
+    credentials: Credentials | None
+    site: Site
+    service: AgentService
+    computer: Executor  # one thread: the event loop stays free for packets and heartbeats
+    counts: Counts
+    checkpoints: Checkpoints | None = None
+
+
+class Session:
+    def __init__(self, resources: Resources, conversation: Conversation, job: Job) -> None:
+        self._own, self._conversation, self._job = resources, conversation, job
+        self._computing: asyncio.Future[None] | None = None
+        self._failed = False
+
+    async def run(self) -> End | None:
+        """Follow the orchestrator to the end of the job. None if it has hung up before."""
+        end = None
+        try:
+            end = await first_of(self._follow(), self._beat())
+            return end
+        finally:
+            solved = end is not None and not end.failure
+            await self._end_epoch(keep_rows=not solved)
+            if solved and self._own.checkpoints:
+                self._own.checkpoints.discard()
+
+    async def _follow(self) -> End | None:
+        holding = None
+        try:
+            holding = await self._compute(self._prepare)
+            self._conversation.post(AgentMessage(offer=holding.offer))
+        except Exception as error:
+            self._fail(error)
+        while message := await self._conversation.receive(OrchestratorMessage):
+            if message.HasField("end"):
+                return message.end
+            if holding and not self._failed:
+                try:
+                    await self._take(message, holding)
+                except ProtocolError as error:
+                    self._fail(error)
+        return None
+
+    async def _take(self, message: OrchestratorMessage, holding: Holding) -> None:
+        if message.HasField("seat"):
+            await self._end_epoch(keep_rows=True)
+            self._begin_epoch(message.seat, holding)
+        elif message.HasField("command") and self._own.service.epoch:
+            self._own.service.epoch.give(decode_command(message.command))
+        else:
+            raise ProtocolError("the orchestrator sent a message out of turn.")
+
+    async def _beat(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(HEARTBEAT_SECONDS)
+            if not self._conversation.backed_up:
+                epoch = self._own.service.epoch
+                heartbeat = Heartbeat(unreachable=epoch.outbox.unreachable if epoch else ())
+                self._conversation.post(AgentMessage(epoch=epoch.number if epoch else 0, heartbeat=heartbeat))
+
+    def _prepare(self) -> Holding:
+        own, job = self._own, self._job
+        try:
+            holding = own.site.holding(job.problem, job.maximize)
+        except OtherProblem:
+            raise
+        except InputError:  # its text may quote ids and weights
+            raise InputError(
+                f"it cannot read its files for a {peer_text(job.problem)} job. `agentd --check` on its host says why."
+            ) from None
+        key = job.id, holding.offer.fingerprint
+        if own.checkpoints is None or own.checkpoints.key != key:
+            own.checkpoints = Checkpoints(own.config.state_dir, own.config.checkpoint_interval, *key, own.counts)
+        return holding
+
+    def _begin_epoch(self, seat: Seat, holding: Holding) -> None:
+        own, checkpoints = self._own, self._own.checkpoints
+        assert checkpoints is not None
+        outbox = Outbox(self._job.id, seat, own.credentials, self._fail)
+        epoch = Epoch(own.config, self._job.id, seat, holding, outbox, own.counts, self._conversation.post)
+        log.info("working as one of %d agents, on %d rows", len(epoch.names), holding.part.size)
+        own.service.epoch = epoch
+        own.counts.working, own.counts.rows = 1, holding.part.size
+        self._computing = self._compute(lambda: epoch.compute(checkpoints))
+        self._computing.add_done_callback(self._check_computation)
+
+    async def _end_epoch(self, keep_rows: bool) -> None:
+        epoch, self._own.service.epoch = self._own.service.epoch, None
+        self._own.counts.working = 0
+        if epoch:
+            epoch.end(keep_rows)
+            await epoch.outbox.close()
+        if self._computing:
+            await asyncio.wait([self._computing])
+
+    def _compute(self, work: Callable[[], Outcome]) -> asyncio.Future[Outcome]:
+        return asyncio.get_running_loop().run_in_executor(self._own.computer, work)
+
+    def _check_computation(self, computing: asyncio.Future[None]) -> None:
+        if not computing.cancelled() and (error := computing.exception()):
+            self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        if not self._failed:
+            self._failed = True
+            error = _safe_to_tell(error)
+            log.error("this agent cannot go on: %s", error)
+            self._conversation.post(
+                AgentMessage(failure=Failure(reason=str(error), input=isinstance(error, InputError)))
+            )
+
+
+def _safe_to_tell(error: BaseException) -> DiagsdpError:
+    """The text of a foreign exception may quote anything, so only its kind and its place are given."""
+    if isinstance(error, DiagsdpError):
+        return error
+    if isinstance(error, MemoryError):
+        return RunError("it is out of memory. Give its host more, or use more agents.")
+    if os.environ.get("DIAGSDP_DEBUG"):
+        traceback.print_exception(error)
+    return RunError(f"unexpected {error_place(error)}. This is a fault in diagsdp. Please report it.")

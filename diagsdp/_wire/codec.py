@@ -1,0 +1,58 @@
+"""The method's commands, reports and seats as protobuf messages, and back."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from diagsdp._errors import ProtocolError
+from diagsdp._method.messages import Command, Report
+from diagsdp._method.topology import Group, Seat
+from diagsdp._proto import method_pb2, orchestrator_pb2
+from diagsdp._settings import MAX_AGENTS
+from diagsdp._wire.records import fields_of, values_of
+
+_COMMANDS = {kind.__name__: kind for kind in get_args(Command)}
+_SLOTS = {slot.message_type.name: slot.name for slot in method_pb2.Command.DESCRIPTOR.fields if slot.message_type}
+
+
+def encode_command(command: Command) -> method_pb2.Command:
+    slot: dict[str, Any] = {_SLOTS[type(command).__name__]: fields_of(command)}
+    return method_pb2.Command(**slot)
+
+
+def decode_command(message: method_pb2.Command) -> Command:
+    slot = message.WhichOneof("command")
+    if slot is None:
+        raise ProtocolError("the orchestrator gave an unknown command. Install the same release on every host.")
+    body = getattr(message, slot)
+    command: Command = _COMMANDS[body.DESCRIPTOR.name](**values_of(body))
+    return command
+
+
+def encode_report(report: Report) -> method_pb2.Report:
+    return method_pb2.Report(sums={name: method_pb2.Numbers(values=values) for name, values in report.sums.items()})
+
+
+def decode_report(message: method_pb2.Report) -> Report:
+    return Report({name: tuple(numbers.values) for name, numbers in message.sums.items()})
+
+
+def encode_seat(seat: Seat, epoch: int, addresses: Mapping[str, str]) -> orchestrator_pb2.Seat:
+    return orchestrator_pb2.Seat(
+        epoch=epoch,
+        agent=seat.agent,
+        agents=[orchestrator_pb2.Peer(name=name, address=addresses[name]) for name in seat.names],
+        groups=[orchestrator_pb2.Group(**fields_of(group)) for group in seat.groups],
+        members=seat.members.astype("<u4").tobytes(),
+    )
+
+
+def decode_seat(message: orchestrator_pb2.Seat, name: str) -> Seat:
+    """The seat of the agent `name`, whose Agent checks the groups and members against its offer."""
+    names = tuple(peer.name for peer in message.agents)
+    groups = tuple(Group(**values_of(group)) for group in message.groups)
+    members = np.frombuffer(message.members, "<u4", len(message.members) // 4).astype(np.int64)
+    if not (len(set(names)) == len(names) <= MAX_AGENTS and names[message.agent : message.agent + 1] == (name,)):
+        raise ProtocolError("the orchestrator sent a seat with a wrong list of agents.")
+    return Seat(message.agent, names, groups, members)

@@ -1,0 +1,17 @@
+"""A daemon's folders, tried at start-up and not at the end of a long job."""
+
+import tempfile
+from pathlib import Path
+
+from diagsdp._errors import InputError
+
+
+def check_writable(**folders: Path | None) -> None:
+    """The keywords are the configuration's keys."""
+    for key, folder in folders.items():
+        if folder is not None:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError as error:
+                raise InputError(f"cannot write to {folder}: {error.strerror}. Correct {key} or its owner.") from None

@@ -1,0 +1,106 @@
+"""The `orchestrator` command."""
+
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal, NoReturn
+
+from diagsdp._display import options
+from diagsdp._display.command import explain
+from diagsdp._display.live import watch
+from diagsdp._display.logs import configure_logging
+from diagsdp._display.options import with_flags
+from diagsdp._display.parsing import App, option
+from diagsdp._display.results import exit_code, print_json, print_result, print_status
+from diagsdp._display.terminal import note
+from diagsdp._outcome import Progress
+from diagsdp._results.summary import summary_json
+from diagsdp._wire.process import Supervised, exit_with_parent, run_daemon
+
+ConfigPath = Annotated[Path, option("--config", "FILE", "The orchestrator's YAML file. Default: orchestrator.yaml.")]
+DEFAULT_CONFIG = Path("orchestrator.yaml")
+
+log = logging.getLogger(__name__)
+app = App("orchestrator", "Run a job on a cluster of agents, without seeing their matrices.")
+
+
+@app.command
+def start(
+    config_path: ConfigPath = DEFAULT_CONFIG,
+    fresh: Annotated[bool, option("--fresh", None, "Start a new job, even if one is unfinished.")] = False,
+    tol: options.Tol = None,
+    time_limit: options.TimeLimit = None,
+    max_iterations: options.MaxIterations = None,
+    seed: options.Seed = None,
+    rank: options.Rank = None,
+    step: options.Step = None,
+    polish: options.Polish = None,
+    algorithm: options.Algorithm = None,
+    staleness: options.Staleness = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+    supervised: Supervised = False,
+) -> int:
+    """Run one job, or resume the unfinished one, and print its result."""
+    if supervised:
+        exit_with_parent()
+    import asyncio
+
+    from diagsdp._cluster.config import load_orchestrator_config
+    from orchestrator._daemon import Daemon
+
+    config = load_orchestrator_config(config_path)
+    limits = {"tol": tol, "time_limit": time_limit, "max_iterations": max_iterations, "polish": polish}
+    method = {"seed": seed, "rank": rank, "step": step, "algorithm": algorithm, "staleness": staleness}
+    settings = with_flags(config.settings(), **limits, **method)
+    level = logging.ERROR if supervised else logging.WARNING if quiet else logging.INFO
+    configure_logging("orchestrator", config.log_format, level)
+    daemon = Daemon(config, settings, fresh, supervised)
+    try:
+        with watch(quiet or supervised, log.info if config.log_format == "json" else None) as show:
+            summary = asyncio.run(daemon.run(_tell_parent if supervised else show))
+    except Exception as error:
+        message, code = explain(error)
+        code = daemon.exit_code_after(error) or code
+        if supervised:
+            print_json({"error": message, "exit": code})
+        elif config.log_format == "json":
+            log.error("%s", message)
+        else:
+            note(f"error: {message}")
+        return code
+    if not supervised:
+        print_result(summary_json(summary), as_json)
+    return exit_code(summary.status, daemon.signalled)
+
+
+@app.command
+def status(config_path: ConfigPath = DEFAULT_CONFIG, as_json: options.Json = False) -> None:
+    """Show how the running job and its agents are doing."""
+    fields = asdict(_call(config_path, "GetStatus"))
+    del fields["gradient_norm"], fields["x_change"]
+    print_status(fields, as_json)
+
+
+@app.command
+def stop(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
+    """End the running job with the best result so far."""
+    _call(config_path, "Stop")
+    note("The job is stopping. `orchestrator start` prints its result.")
+
+
+def _call(config_path: Path, method: Literal["GetStatus", "Stop"]) -> Progress:
+    import asyncio
+
+    from diagsdp._cluster.config import load_orchestrator_config
+    from orchestrator._control import control
+
+    return asyncio.run(control(load_orchestrator_config(config_path), method))
+
+
+def _tell_parent(progress: Progress) -> None:
+    print_json({"progress": {**vars(progress), "agents": [vars(agent) for agent in progress.agents]}})
+
+
+def main() -> NoReturn:
+    run_daemon(app)

@@ -1,0 +1,34 @@
+"""The calls behind `orchestrator status` and `orchestrator stop`."""
+
+from typing import Any, Literal
+
+import grpc
+
+from diagsdp._cluster.config import OrchestratorConfig
+from diagsdp._cluster.names import LOOPBACK, ORCHESTRATOR, is_wildcard, join_address, split_address
+from diagsdp._errors import RunError
+from diagsdp._outcome import AgentProgress, Progress
+from diagsdp._proto.orchestrator_pb2 import ControlRequest
+from diagsdp._proto.orchestrator_pb2_grpc import OrchestratorStub
+from diagsdp._wire.channels import describe, dial
+from diagsdp._wire.identity import load_credentials
+from diagsdp._wire.protocol import CALL_SECONDS, VERSION
+from diagsdp._wire.records import values_of
+
+
+async def control(config: OrchestratorConfig, method: Literal["GetStatus", "Stop"]) -> Progress:
+    host, port = split_address(config.advertise or config.listen)
+    if is_wildcard(host):
+        host = "::1" if ":" in host else LOOPBACK
+    address = join_address(host, port)
+    async with dial(address, ORCHESTRATOR, load_credentials(config.tls, ORCHESTRATOR)) as channel:
+        call: Any = getattr(OrchestratorStub(channel), method)
+        try:
+            status = await call(ControlRequest(protocol=VERSION), timeout=CALL_SECONDS)
+        except grpc.aio.AioRpcError as error:
+            raise RunError(
+                f"no orchestrator answers at {address}: {describe(error).rstrip('.')}. "
+                "It runs only as long as its job: see `orchestrator start`."
+            ) from None
+    agents = tuple(AgentProgress(**values_of(agent)) for agent in status.agents)
+    return Progress(**{**values_of(status), "agents": agents})

@@ -1,0 +1,200 @@
+"""One job: the method's Coordinator, driven through as many epochs as its faults make necessary."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import asdict, replace
+from typing import NoReturn
+
+from diagsdp._cluster.config import OrchestratorConfig
+from diagsdp._display.trace import Trace
+from diagsdp._errors import InputError, RunError
+from diagsdp._method.coordinator import Coordinator
+from diagsdp._method.topology import Topology, find_topology
+from diagsdp._outcome import AgentProgress, Progress, Summary
+from diagsdp._problems.names import default_maximize
+from diagsdp._proto.orchestrator_pb2 import End, OrchestratorMessage
+from diagsdp._settings import Settings
+from diagsdp._wire.tasks import first_of
+from orchestrator._record import Record, RecordFile
+from orchestrator._roster import EpochBroken, Member, Roster
+
+TICK_SECONDS = 0.25
+SAVE_SECONDS = 1.0
+PATIENCE_AFTER_STOP = 3.0  # seconds for which a stopped job still waits for an agent
+FAREWELL_SECONDS = 5.0
+_RESUME = "Checkpoints are kept, and `orchestrator start` resumes the job."
+
+log = logging.getLogger(__name__)
+
+
+class Abandoned(RunError):
+    """The job ends at the user's wish, with no result, and can be resumed."""
+
+
+class Job:
+    def __init__(self, config: OrchestratorConfig, settings: Settings, fresh: bool) -> None:
+        self._config, self._settings = config, settings
+        self._file = RecordFile(config.state_dir)
+        maximize = default_maximize(config.problem) if config.maximize is None else config.maximize
+        new = Record(config.problem, maximize, list(config.agents))
+        self.record = new if fresh else self._file.resume(new)
+        self.trace = Trace() if self.record is new else self._file.load_trace()
+        self.how_to_resume = _RESUME if config.state_dir else "Set state_dir to make jobs resumable."
+        self.roster = Roster(config.agents)
+        self.on_progress: list[Callable[[Progress], None]] = [self.trace.record]
+        self.on_topology: list[Callable[[Topology], None]] = []
+        self.over = False
+        self._latest = Progress("waiting", self.record.iteration)
+        self._coordinator: Coordinator | None = None
+        self._stopping = False
+        self._patience = config.agent_timeout
+        self._saving: asyncio.Future[None] | None = None
+
+    def progress(self) -> Progress:
+        """The coordinator's latest word, with what only the roster knows of the agents."""
+        measured = {agent.name: agent for agent in self._latest.agents}
+        agents = []
+        for name in self.roster.names:
+            state = "done" if self._latest.phase == "done" else self.roster.state(name)
+            agent = measured.get(name) if state in ("running", "done") else None
+            agents.append(replace(agent, state=state) if agent else AgentProgress(name, state))
+        return replace(self._latest, agents=tuple(agents))
+
+    def stop(self, wait_for_agents: bool = False) -> None:
+        """End with the best result so far. That needs every agent."""
+        log.info("stopping, with the best result so far")
+        self._stopping = True
+        if not wait_for_agents:
+            self._patience = min(self._patience, PATIENCE_AFTER_STOP)
+        if self._coordinator:
+            self._coordinator.stop()
+
+    async def run(self) -> Summary:
+        """However this ends, the job can be resumed until `finish` is called."""
+        self._file.save(asdict(self.record), self.trace)
+        try:
+            return await first_of(self._solve(), self._watch(), self._keep_saving())
+        finally:
+            self.over = True
+            if self._saving:
+                await asyncio.wait([self._saving])
+            self._file.save(self._content(), self.trace)
+
+    async def finish(self, failure: str = "") -> None:
+        """Tell the agents that the job has its result, or why it has none, and give them time to hang up."""
+        if not failure:
+            self._file.discard()
+        members = list(self.roster.members.values())
+        for member in members:
+            member.conversation.post(OrchestratorMessage(end=End(failure=failure)))
+        leaving = [asyncio.create_task(member.gone.wait()) for member in members if member.heard]
+        if leaving:
+            await asyncio.wait(leaving, timeout=FAREWELL_SECONDS)
+
+    async def _solve(self) -> Summary:
+        while True:
+            members = await self.roster.assemble()
+            _check_keys(members)
+            self._check_matrices(members)
+            offers = {member.name: member.digests for member in members if member.digests is not None}
+            topology = await asyncio.to_thread(find_topology, offers, self._config.parents)
+            try:
+                return await self._run_epoch(members, topology)
+            except EpochBroken:
+                self._content()
+                self._coordinator = None
+                self._tell(replace(self._latest, phase="waiting"))
+
+    async def _run_epoch(self, members: Sequence[Member], topology: Topology) -> Summary:
+        self.roster.seat(members, topology)
+        for listener in self.on_topology:
+            listener(topology)
+        record = self.record
+        self._coordinator = Coordinator(
+            self._settings,
+            topology,
+            record.problem,
+            record.maximize,
+            clock=time.perf_counter,
+            on_progress=self._tell,
+            memory=record.memory,
+        )
+        if self._stopping:
+            self._coordinator.stop()
+        commands = self._coordinator.run()
+        try:
+            command = next(commands)
+            while True:
+                command = commands.send(await self.roster.ask(command))
+        except StopIteration as end:
+            summary: Summary = end.value
+            return summary
+
+    def _check_matrices(self, members: Sequence[Member]) -> None:
+        """Nothing that was found for another matrix may be carried over, least of all a bound."""
+        fingerprints = {member.name: member.fingerprint.hex() for member in members}
+        changed = [name for name, earlier in self.record.fingerprints.items() if fingerprints[name] != earlier]
+        if changed:
+            log.warning("the matrix, shared list or id_key of %s has changed: the job starts over", ", ".join(changed))
+            self.record.memory, self._latest = None, Progress("waiting")
+        self.record.fingerprints = fingerprints
+
+    def _tell(self, progress: Progress) -> None:
+        self._latest = progress
+        progress = self.progress()
+        for listener in self.on_progress:
+            listener(progress)
+        self._latest = replace(self._latest, gradient_norm=None, x_change=None)  # a row of the trace is told once
+
+    async def _watch(self) -> NoReturn:
+        """Time is counted in ticks, so that a pause of the orchestrator itself is held against nobody."""
+        roster = self.roster
+        shown: list[str] = []
+        awaited: list[str] = []
+        while True:
+            if (states := [roster.state(name) for name in roster.names]) != shown:
+                shown = states
+                self._tell(self._latest)
+            await asyncio.sleep(TICK_SECONDS)
+            roster.tick(TICK_SECONDS)
+            if (away := [name for name in roster.names if roster.away[name]]) != awaited and away:
+                log.info("waiting for %s", ", ".join(away))
+            awaited = away
+            if lost := [name for name in away if roster.away[name] >= self._patience]:
+                raise self._loss_of(lost)
+
+    def _loss_of(self, names: Sequence[str]) -> RunError:
+        who = "; ".join(f"{name} {self.roster.whereabouts(name)}" for name in names)
+        if self._stopping:
+            return Abandoned(f"stopped with no result, which needs every agent: {who}. {self.how_to_resume}")
+        return RunError(
+            f"gave up after {self._patience:g} s of waiting: {who}. "
+            f"Bring the agent back or raise agent_timeout. {self.how_to_resume}"
+        )
+
+    async def _keep_saving(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(SAVE_SECONDS * (1 + len(self.trace) / 10_000))  # a long trace takes time to write
+            copies = self._content(), deepcopy(self.trace)
+            self._saving = asyncio.get_running_loop().run_in_executor(None, self._file.save, *copies)
+            await asyncio.shield(self._saving)
+
+    def _content(self) -> dict[str, object]:
+        """Bring the record up to date, and copy it."""
+        if self._coordinator:
+            self.record.memory = self._coordinator.memory
+        self.record.iteration = self._latest.iteration
+        return asdict(self.record)
+
+
+def _check_keys(members: Sequence[Member]) -> None:
+    holders = defaultdict(list)
+    for member in members:
+        holders[member.key_check].append(member.name)
+    if len(holders) > 1:
+        sides = " against ".join(", ".join(names) for names in holders.values())
+        raise InputError(f"the agents have different id_keys ({sides}). Give them all the same key file.")

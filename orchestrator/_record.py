@@ -1,0 +1,96 @@
+"""What the orchestrator keeps of an unfinished job, so that it can resume."""
+
+import hashlib
+import json
+import logging
+import secrets
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from diagsdp._display.trace import Trace
+from diagsdp._errors import InputError, RunError
+from diagsdp._files import write_atomically
+
+VERSION = 1
+FILE_NAME = "job.json"
+TRACE_NAME = "job-trace.csv"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Record:
+    problem: str
+    maximize: bool
+    agents: list[str]
+    id: str = field(default_factory=lambda: secrets.token_hex(8))
+    iteration: int = 0
+    fingerprints: dict[str, str] = field(default_factory=dict)  # of the matrices that `memory` is about
+    memory: dict[str, Any] | None = None  # the coordinator's
+
+
+class RecordFile:
+    """The record in `state_dir`. Without that folder nothing is kept."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._path = folder and folder / FILE_NAME
+        self._written = b""
+        self._failing = False
+
+    def resume(self, new: Record) -> Record:
+        """The saved record if it is of the same job as `new`, and otherwise `new`."""
+        saved = self._load(self._path) if self._path else None
+        if saved is None:
+            return new
+        if (saved.problem, saved.maximize, sorted(saved.agents)) != (new.problem, new.maximize, sorted(new.agents)):
+            log.warning("the unfinished job had another problem or other agents: starting a new one")
+            return new
+        log.info("resuming the job %s from iteration %d", saved.id, saved.iteration)
+        return saved
+
+    def load_trace(self) -> Trace:
+        return Trace.read(self._path.with_name(TRACE_NAME)) if self._path else Trace()
+
+    def save(self, content: dict[str, Any], trace: Trace) -> None:
+        """Write `asdict` of a record. A failure is logged, and leaves the last one as it was."""
+        if self._path is None:
+            return
+        data = json.dumps({"version": VERSION, "checksum": _checksum(content), "job": content}).encode()
+        if data == self._written:
+            return
+        try:
+            trace.write(self._path.with_name(TRACE_NAME))
+            with write_atomically(self._path) as file:
+                file.write(data)
+            self._written, self._failing = data, False
+        except RunError as error:
+            if not self._failing:
+                log.warning("no new checkpoint, and the job goes on: %s", error)
+            self._failing = True
+
+    def discard(self) -> None:
+        if self._path:
+            with suppress(OSError):
+                self._path.unlink()
+                self._path.with_name(TRACE_NAME).unlink()
+
+    def _load(self, path: Path) -> Record | None:
+        try:
+            saved = json.loads(path.read_bytes())
+            if saved["version"] <= VERSION:
+                record = Record(**saved["job"])
+                if saved["checksum"] != _checksum(asdict(record)):  # the memory may hold a bound
+                    raise ValueError("wrong checksum")
+                return record
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValueError, KeyError, TypeError):
+            log.warning("the checkpoint %s is damaged: starting a new job", path)
+            return None
+        raise InputError(f"{path} was written by a newer diagsdp. Upgrade, or start a new job with --fresh.")
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()

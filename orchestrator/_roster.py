@@ -1,0 +1,162 @@
+"""Which agents are there, what they have sent, and how long each has been away."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import grpc
+import numpy as np
+
+from diagsdp._arrays import Array
+from diagsdp._errors import InputError, ProtocolError, RunError
+from diagsdp._method.messages import Command, Report
+from diagsdp._method.topology import Topology
+from diagsdp._proto.orchestrator_pb2 import AgentMessage, Offer, OrchestratorMessage
+from diagsdp._wire.channels import peer_text
+from diagsdp._wire.codec import decode_report, encode_command, encode_seat
+from diagsdp._wire.conversation import Conversation
+from diagsdp._wire.protocol import DIGEST_BYTES, HEARTBEAT_SECONDS, Refusal
+
+MISSING_SECONDS = 3 * HEARTBEAT_SECONDS
+
+log = logging.getLogger(__name__)
+
+
+class EpochBroken(Exception):
+    """An agent's session has ended, and with it all that was on its way."""
+
+
+@dataclass(eq=False)
+class Member:
+    """An agent, for the length of one session."""
+
+    name: str
+    address: str
+    conversation: Conversation
+    digests: Array | None = None
+    key_check: bytes = b""
+    fingerprint: bytes = b""
+    silent: float = 0.0
+    unreachable: tuple[str, ...] = ()  # the agents that it cannot send to
+    gone: asyncio.Event = field(default_factory=asyncio.Event)
+
+    @property
+    def heard(self) -> bool:
+        return self.silent < MISSING_SECONDS
+
+
+class Roster:
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        self.members: dict[str, Member] = {}
+        self.away = dict.fromkeys(names, 0.0)  # seconds on end that it has been absent, silent or out of reach
+        self._seen: set[str] = set()
+        self._changed = asyncio.Event()
+        self._failure: Exception | None = None
+        self._epoch = 0  # 0 between epochs
+        self._seated: tuple[Member, ...] = ()
+        self._reports: dict[str, Report] = {}
+
+    def join(self, member: Member) -> None:
+        if earlier := self.members.get(member.name):
+            if earlier.heard:
+                raise Refusal(grpc.StatusCode.ALREADY_EXISTS, f"another {member.name} is connected. Run only one.")
+            self.leave(earlier)
+        self.members[member.name] = member
+        self.away[member.name] = 0.0
+        self._seen.add(member.name)
+        log.info("%s has joined from %s", member.name, member.address)
+
+    def leave(self, member: Member) -> None:
+        if self.members.get(member.name) is member:
+            del self.members[member.name]
+            member.gone.set()
+            self._epoch, self._seated = 0, ()
+            self._changed.set()
+
+    def hear(self, member: Member, message: AgentMessage) -> None:
+        member.silent = 0.0
+        body = message.WhichOneof("body")
+        current = message.epoch == self._epoch != 0
+        if body == "report":
+            if current:
+                self._reports[member.name] = decode_report(message.report)
+                if len(self._reports) == len(self.names):
+                    self._changed.set()
+        elif body == "heartbeat":
+            places = set(message.heartbeat.unreachable if current else ())
+            member.unreachable = tuple(peer.name for place, peer in enumerate(self._seated) if place in places)
+        elif body == "offer" and member.digests is None:
+            self._take_offer(member, message.offer)
+        elif body == "failure":
+            kind = InputError if message.failure.input else RunError
+            self._failure = self._failure or kind(f"{member.name} cannot go on: {peer_text(message.failure.reason)}")
+            self._changed.set()
+        else:
+            raise ProtocolError("the agent sent a message out of turn.")
+
+    def tick(self, seconds: float) -> None:
+        for member in self.members.values():
+            member.silent += seconds
+        heard = {name for name, member in self.members.items() if member.heard}
+        here = heard.difference(*(self.members[name].unreachable for name in heard))
+        for name in self.names:
+            self.away[name] = 0.0 if name in here else self.away[name] + seconds
+
+    def state(self, name: str) -> str:
+        if name in self.members and not self.away[name]:
+            return "running"
+        return "missing" if name in self._seen else "waiting"
+
+    def whereabouts(self, name: str) -> str:
+        """What is known of an agent that is away, to follow its name."""
+        member = self.members.get(name)
+        if member is None:
+            return "has lost its connection" if name in self._seen else "has not connected"
+        callers = [other.name for other in self.members.values() if name in other.unreachable]
+        if not member.heard or not callers:
+            return "has gone silent"
+        return f"cannot be reached at {member.address} by {', '.join(callers)}"
+
+    async def assemble(self) -> list[Member]:
+        """Wait until all agents have made their offers."""
+        await self._until(lambda: sum(m.digests is not None for m in self.members.values()) == len(self.names))
+        return [self.members[name] for name in self.names]
+
+    def seat(self, members: Sequence[Member], topology: Topology) -> None:
+        """Begin an epoch."""
+        if any(member.gone.is_set() for member in members):
+            raise EpochBroken
+        self._epoch = 1 + secrets.randbits(63)
+        self._seated = tuple(self.members[name] for name in topology.names)
+        addresses = {member.name: member.address for member in members}
+        for member, seat in zip(self._seated, topology.seats, strict=True):
+            member.conversation.post(OrchestratorMessage(seat=encode_seat(seat, self._epoch, addresses)))
+
+    async def ask(self, command: Command) -> list[Report]:
+        """Give all agents a command, and wait for their reports."""
+        self._reports = {}
+        message = OrchestratorMessage(command=encode_command(command))
+        for member in self._seated:
+            member.conversation.post(message)
+        await self._until(lambda: not self._epoch or len(self._reports) == len(self.names))
+        if not self._epoch:
+            raise EpochBroken
+        return [self._reports[member.name] for member in self._seated]
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        while not self._failure and not condition():
+            self._changed.clear()
+            await self._changed.wait()
+        if self._failure:
+            raise self._failure
+
+    def _take_offer(self, member: Member, offer: Offer) -> None:
+        data = offer.digests
+        digests = np.frombuffer(data, f"S{DIGEST_BYTES}", len(data) // DIGEST_BYTES)
+        if len(data) % DIGEST_BYTES or not np.all(digests[:-1] < digests[1:]):
+            raise ProtocolError(f"an offer must be distinct digests of {DIGEST_BYTES} bytes, in ascending order.")
+        member.digests, member.key_check, member.fingerprint = digests, offer.key_check, offer.fingerprint
+        self._changed.set()
