@@ -58,7 +58,7 @@ def maxcut(
     - `callback`: called with each `Progress`. If it returns True, the run ends with the best result so far.
     """
     started = time.perf_counter()
-    return _solve(as_instance(graph), "maxcut", maximize, duplicates, options, started)
+    return solve_instance(as_instance(graph), "maxcut", maximize, duplicates, options, started)
 
 
 def solve(
@@ -69,7 +69,7 @@ def solve(
     An SDPA file from `read` is maximized unless `maximize` is False. The arguments are those of `maxcut`.
     """
     started = time.perf_counter()
-    return _solve(as_instance(M, "M"), "sdp", maximize, duplicates, options, started)
+    return solve_instance(as_instance(M, "M"), "sdp", maximize, duplicates, options, started)
 
 
 def qubo(
@@ -80,7 +80,7 @@ def qubo(
     The arguments are those of `maxcut`.
     """
     started = time.perf_counter()
-    return _solve(as_instance(Q, "Q"), "qubo", maximize, duplicates, options, started)
+    return solve_instance(as_instance(Q, "Q"), "qubo", maximize, duplicates, options, started)
 
 
 def ising(h: object, J: object = None, *, maximize: bool | None = None, **options: Unpack[Options]) -> Result:
@@ -93,7 +93,7 @@ def ising(h: object, J: object = None, *, maximize: bool | None = None, **option
     if isinstance(h, Instance) and J is None:
         h, J = None, h
     instance, constant = ising_instance(h, J)
-    return _solve(instance, "ising", maximize, None, options, started, constant)
+    return solve_instance(instance, "ising", maximize, None, options, started, constant)
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def with_read_time(result: _R, seconds: float) -> _R:
     return replace(result, seconds={**result.seconds, "read": seconds, "total": result.seconds["total"] + seconds})
 
 
-def _solve(
+def solve_instance(
     instance: Instance,
     problem: str,
     maximize: bool | None,

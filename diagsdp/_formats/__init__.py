@@ -1,6 +1,7 @@
 """The readers. Each gives a file's entries as they are, and leaves their meaning to `formulate`."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 
@@ -40,15 +41,17 @@ def read(path: str | os.PathLike[str], *, format: str | None = None, duplicates:
     check_choice("duplicates", duplicates, DUPLICATE_RULES)
     data, source, suffix = load(path)
     format = format or binary_format(data, source, suffix)
-    instance: Instance
     if format in _BINARY_READERS:
-        module, reader = _BINARY_READERS[format]
-        instance = getattr(import_module(f"{__name__}.{module}"), reader)(data, source)
+        instance = _reader(*_BINARY_READERS[format])(data, source)
     else:
         notes: list[str] = []
         document = Document(source, suffix, decode_text(data, source, notes.append), notes)
         del data
         document.first_record()
-        module, reader = _TEXT_READERS[format or text_format(document)]
-        instance = getattr(import_module(f"{__name__}.{module}"), reader)(document)
+        instance = _reader(*_TEXT_READERS[format or text_format(document)])(document)
     return replace(instance, duplicates=duplicates)
+
+
+def _reader(module: str, function: str) -> Callable[..., Instance]:
+    reader: Callable[..., Instance] = getattr(import_module(f"{__name__}.{module}"), function)
+    return reader

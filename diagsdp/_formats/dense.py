@@ -17,6 +17,7 @@ def read_dense(top: Outline) -> Instance:
     size = len(first.cells) - top.labels_rows
     check_size(document.where(first.line.number), size, 0)
     names = top.header.cells[-size:] if top.header else None
+    labels: list[str] | None
     if top.labels_rows and names:
         labels, matrix = _labelled_rows(top, size)
     else:

@@ -15,19 +15,19 @@ from diagsdp._problems.instance import Entries, Instance
 from diagsdp._problems.limits import MAX_ENTRIES, check_size
 from diagsdp._text import shown
 
-_KONECT = re.compile(r"\s*% *(sym|asym|bip)\b.*\n\s*(?:% *([0-9]{1,18}) +([0-9]{1,18}) +([0-9]{1,18})\s)?")
+_KONECT = re.compile(r"(?m)^% *(sym|asym|bip)\b.*\n\s*(?:% *([0-9]{1,18}) +[0-9]+ +[0-9]+\s)?")
 _SNAP = re.compile(r"#[ \t]*Nodes: *[0-9]+,?\s+Edges: *([0-9]{1,18})")
 _BEYOND_CHANCE = 20  # edges, from which a first line that fits as counts is no accident
 
 
 def is_konect(top: Outline) -> bool:
-    return _KONECT.match(top.preamble) is not None
+    return _KONECT.search(top.preamble) is not None
 
 
 def read_edge_list(top: Outline, *, told: bool = False) -> Instance:
     """`told` is whether the user has said that this is an edge list, so that its first line is not second-guessed."""
     document, first = top.document, top.rows[0]
-    konect, snap = _KONECT.match(top.preamble), _SNAP.search(top.preamble)
+    konect, snap = _KONECT.search(top.preamble), _SNAP.search(top.preamble)
     two_counts = len(first.cells) == 2 and all(map(is_count, first.cells)) and top.header is None
     skip = int(two_counts and len(top.rows) > 1 and len(top.rows[1].cells) > 2)
     columns, width = (
@@ -44,7 +44,7 @@ def read_edge_list(top: Outline, *, told: bool = False) -> Instance:
     elif snap and count < int(snap[1]):  # some of SNAP's files count an edge once and list it twice
         document.check_count(top.preamble.count("\n", 0, snap.start()) + 1, int(snap[1]), count)
     elif two_counts and not (told or konect or snap) and pairs.names is None and _starts_with_counts(top, pairs.ends):
-        if count == 1 or (pairs.ends[:, 1:].min() >= 1 and pairs.ends[:, 1:].max() <= pairs.ends[0, 0]):
+        if ((pairs.ends[:, 1:] >= 1) & (pairs.ends[:, 1:] <= pairs.ends[0, 0])).all():
             return read_counted(top)
         pairs = Pairs(pairs.ends[:, 1:], None, None)
 
@@ -112,7 +112,7 @@ def _has_numbers(top: Outline, column: int) -> bool:
 
 
 def _starts_with_counts(top: Outline, ends: Indices) -> bool:
-    """Whether the first of these unweighted edges is in truth the line `n m`. Refuses one that seems so but is wrong."""
+    """Whether the first of these unweighted edges is in truth the line `n m`. Refuses one that only nearly fits."""
     document, line = top.document, top.rows[0].line
     (size, claimed), rest = ends[:, 0].tolist(), ends[:, 1:]
     count = rest.shape[1]
@@ -123,12 +123,11 @@ def _starts_with_counts(top: Outline, ends: Indices) -> bool:
     if claimed == count:
         if not ((low >= 1 and high <= size) or (low == 0 and high < size) or len(np.unique(rest)) == size):
             return False
-        document.notes.append(
-            f"Line {line.number} was read as counts of vertices and edges. If it is an edge, give --format edges."
-        )
+        document.notes.append(f"Line {line.number} was read as counts, `n m`. If it is an edge, give --format edges.")
         return True
-    far_above_ids = claimed > size + 1 if high <= size else count >= 100 and claimed > 1.05 * high
-    if far_above_ids and claimed <= size * size and (high <= size or len(np.unique(rest)) <= size):
+    # An edge would seldom end far above all the other ids.
+    stands_out = claimed > size + 1 if high <= size else count >= 100 and claimed > 1.05 * high
+    if (stands_out or not count) and claimed <= size * size and (high <= size or len(np.unique(rest)) <= size):
         if claimed > MAX_ENTRIES or not count:
             check_size(document.where(line.number), size, claimed)
         raise document.error(
@@ -136,7 +135,7 @@ def _starts_with_counts(top: Outline, ends: Indices) -> bool:
             f"this seems to be a header that says {claimed:,} edges, but the file has {count:,}, so it may be cut off. "
             "Correct the count, or give --format edges if the line is an edge.",
         )
-    if count == 0 or (high <= size and low >= 1):
+    if high <= size and low >= 1:
         document.notes.append(f"Line {line.number} was read as an edge. If it holds counts, they do not fit the file.")
     return False
 

@@ -78,7 +78,7 @@ def _block_by_cells(
 ) -> tuple[Array, Floats]:
     rows = table.full_rows(number, chunk, 1 + max(column or 0 for column in columns))
     lines = [row.line for row in rows]
-    texts = [row.cells[column] for row in rows for column in columns[:2]]  # type: ignore[index]
+    texts = [row.cells[column] for row in rows for column in columns[:2]]
     if "" in texts:
         raise table.document.error(lines[texts.index("") // 2], "a vertex is missing. Name both ends of the edge.")
     ends = ids_from_texts(texts)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _ONLY_DIAGONAL = "Only constraints that fix each X_ii at a positive value can be
 
 
 def read_sdpa(document: Document) -> Instance:
-    lines = document.records(_COMMENTS)
+    lines = dropwhile(lambda line: line.text[0].isalpha(), document.records(_COMMENTS))  # a title
     line, (count,) = _whole_numbers(document, lines, 1, "the number of constraints")
     check_size(document.where(line.number), max(count, 1), 0)
     _, (blocks,) = _whole_numbers(document, lines, 1, "the number of blocks")

@@ -52,7 +52,9 @@ def _read_by_shape(top: Outline) -> Instance:
         return read_dense(top)
     if is_konect(top) or (top.header and names_both_ends(top.header.cells)):
         return read_edge_list(top)
-    if len(first) == 2 and all(map(is_count, first)) and len(top.rows) > 1 and len(top.rows[1].cells) > 2:
+    weights_follow = len(top.rows) > 1 and len(top.rows[1].cells) > 2
+    no_edges = len(top.rows) == 1 and first[-1] == "0" and not top.header
+    if len(first) == 2 and all(map(is_count, first)) and (weights_follow or no_edges):
         return read_counted(top)
     if len(first) > 3 and not is_numeric(first[:2]):
         return read_edge_list(top)

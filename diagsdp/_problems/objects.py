@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import scipy.sparse as sp
@@ -37,9 +37,9 @@ def ising_instance(fields: object, couplings: object) -> tuple[Instance, float]:
         rows, columns, weights = rows[~loops], columns[~loops], weights[~loops]
 
     labels = instance.ids.tolist()
-    by_spin = _fields_by_spin(fields, labels, named_by_position=couplings is None or isinstance(couplings, Mapping))
+    by_spin = _fields_by_spin(fields, labels, named_by_position=couplings is None or _is_dict(couplings))
     position = {label: k for k, label in enumerate(dict.fromkeys([*by_spin, *labels]))}
-    if len(position) == len(labels) and not isinstance(couplings, Mapping):
+    if len(position) == len(labels) and not _is_dict(couplings):
         position = {label: k for k, label in enumerate(labels)}
     check_size("h and J", len(position), len(rows))
     moved = np.array([position[label] for label in labels], np.int32)
@@ -67,7 +67,7 @@ def _convert(given: object, name: str) -> Instance:
     if _is_from("networkx", "Graph", given):
         graph: Any = given
         return _from_pairs(list(graph), graph.edges(data="weight"), name, "networkx")
-    if isinstance(given, Mapping):
+    if _is_dict(given):
         return _from_mapping(given, name)
     if _is_from("pandas", "DataFrame", given):
         return _from_frame(given, name)
@@ -79,6 +79,10 @@ def _convert(given: object, name: str) -> Instance:
         )
     entries = matrix_entries(matrix, name)
     return Instance(np.arange(matrix.shape[0]), entries, name, "matrix")
+
+
+def _is_dict(given: object) -> TypeGuard[Mapping[Any, object]]:
+    return isinstance(given, Mapping) and not sp.issparse(given)  # SciPy's DOK matrix is a dict too
 
 
 def _is_from(module: str, kind: str, given: object) -> bool:

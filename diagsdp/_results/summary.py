@@ -14,7 +14,7 @@ from diagsdp._text import read_text, shown
 VERSION = 1
 SUMMARY_FILE = "result.json"
 
-_KINDS: dict[str, type | tuple[type, ...]] = {"int": int, "float": (int, float), "str": str, "Status": str}
+_KINDS = {"int": int, "str": str, "Status": str}
 _CHOICES = {"status": get_args(Status), "sense": ("minimize", "maximize")}
 
 
@@ -61,6 +61,6 @@ def read_summary_json(folder: Path) -> dict[str, Any]:
 
 
 def _is_kind(value: Any, annotation: str) -> bool:
-    if isinstance(value, bool) or not isinstance(value, _KINDS.get(annotation, dict)):
-        return False
-    return annotation != "float" or bool(abs(value) <= sys.float_info.max)
+    if annotation == "float":
+        return type(value) in (int, float) and bool(abs(value) <= sys.float_info.max)
+    return type(value) is _KINDS.get(annotation, dict)
