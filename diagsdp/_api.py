@@ -18,7 +18,7 @@ from diagsdp._problems.objects import as_instance, ising_instance
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._problems.warm_start import starting_rows
 from diagsdp._run import run
-from diagsdp._settings import MAX_AGENTS, Settings, is_count
+from diagsdp._settings import Settings
 
 _R = TypeVar("_R", bound=Result)
 
@@ -116,9 +116,6 @@ def run_arguments(options: Options, ids: Array) -> RunArguments:
     agents, threads, start, callback = (
         rest.pop(name, None) for name in ("agents", "threads", "warm_start", "callback")
     )
-    for name, count in (("agents", agents), ("threads", threads)):
-        if count is not None and not is_count(count, 1, MAX_AGENTS):
-            raise InputError(f"{name} cannot be {count!r}. Give None or a whole number from 1 to {MAX_AGENTS}.")
     if callback is not None and not callable(callback):
         raise InputError("callback cannot be called. Give a function that takes a Progress.")
     settings = Settings(**rest)

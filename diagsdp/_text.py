@@ -91,12 +91,11 @@ def _decode_code_page(data: bytes, first: int, source: str, note: Note) -> str:
         with suppress(LookupError, UnicodeError):
             return data.decode(declared[1].decode())
     line = data.count(b"\n", 0, first) + 1
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
+    text = data.decode("cp1252", "replace")
+    if "\ufffd" in text or not data.decode("utf-8", "ignore").isascii():  # another code page, or partly UTF-8
         raise InputError(
-            f"{source}, line {line}: the encoding is not UTF-8, UTF-16 or Windows-1252. Save the file as UTF-8."
-        ) from None
+            f"{source}, line {line}: the encoding is not UTF-8, UTF-16 or Windows-1252 throughout. Save it as UTF-8."
+        )
     sample = text[max(text.rfind("\n", 0, first) + 1, first - 20) : first + 20].splitlines()[0]
     note(
         f"The encoding is not UTF-8, and was taken to be Windows-1252: line {line} has {shown(sample)}. "

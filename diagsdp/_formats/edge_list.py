@@ -1,6 +1,7 @@
 """Lists of edges with any ids: SNAP, KONECT, CSV and TSV."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 
@@ -168,12 +169,17 @@ def _sides_apart(document: Document, pairs: Pairs) -> tuple[Array, Indices]:
 
 
 def _note_odd_names(document: Document, names: list[str]) -> None:
-    first_with_value: dict[float, str] = {}
     numbers = [name for name in names if is_number(name)]
-    for name in numbers:
-        if len(name) < 16 and (other := first_with_value.setdefault(to_float(name), name)) != name:
+    first_of_its_look: dict[object, str] = {}
+    for name in names:
+        look = to_float(name) if len(name) < 16 and is_number(name) else normalize("NFKC", name).casefold().rstrip(".")
+        if (other := first_of_its_look.setdefault(look, name)) != name:
             document.notes.append(f"Ids are text, so {shown(other)} and {shown(name)} are different vertices.")
             break
+    else:
+        if len(numbers) == len(names) and not all(map(is_count, numbers)):
+            odd = next(name for name in numbers if not is_count(name))
+            document.notes.append(f"Ids such as {shown(odd)} stay text, and match only that spelling in other files.")
     if 0 < len(names) - len(numbers) <= min(2, len(numbers) - 1):
         words = " and ".join(shown(name) for name in names if not is_number(name))
         document.notes.append(f"Every id is a number, apart from {words}.")

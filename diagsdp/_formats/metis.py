@@ -18,7 +18,7 @@ def may_be_metis(document: Document, first: Line) -> bool:
     header = _HEADER.fullmatch(first.text)
     if not header or not int(header[2]):
         return False
-    size, lines = int(header[1]), document.text.count("\n", first.end) + 1
+    size, lines = int(header[1]), document.lines_below(first)
     return size <= lines <= size + 100 + (document.text.count("%") if size < lines < 2 * size + 100 else 0)
 
 

@@ -70,7 +70,8 @@ def _delimiter(document: Document) -> str | None:
     body = lines[len(lines) // 2 :]
     if all(len(words := split_cells(line, None)) > 1 and is_numeric(words) for line in body):
         worded = [line for line in lines if "\t" in line and not is_numeric(line.split())]
-        return "\t" if worded and all("\t" in line for line in body) else None
+        empty_corner = document.text.startswith("\t") and "\n\t" not in document.text
+        return "\t" if (worded or empty_corner) and all("\t" in line for line in body) else None
     if document.suffix != ".csv" and all(re.fullmatch(r"([^\s,;]+ +){2}[-+]?\d+(,\d+)?", line) for line in body):
         return None  # the only commas are decimal ones
     if any(re.match(r"[^\s,;]+\s+[^\s,;]+\s+\{", line) for line in body):
@@ -97,12 +98,8 @@ def _sample(document: Document, delimiter: str | None) -> tuple[list[Sample], Sa
         cells = split_cells(text.rstrip("\n"), delimiter)
         if line.text[0] in "#%":
             bare = split_cells(line.text.lstrip("#% \t"), delimiter)
-            if (
-                (delimiter in (None, "\t") and (delimiter is None or not rows))
-                or not cells
-                or names_both_ends(bare)
-                or is_remark(cells, 2)
-            ):
+            is_comment = delimiter is None or (delimiter == "\t" and not rows) or is_remark(cells, 2)
+            if is_comment or names_both_ends(bare):
                 comment = comment if rows else Sample(line, bare)
                 continue
         if cells:
@@ -169,4 +166,9 @@ def _is_header(rows: list[Sample]) -> bool:
         return False
     if len(first) > 2:
         return any(map(is_number, below[0]))
-    return all(map(is_numeric, below)) or names_numbered_ends(first, [cell for row in below for cell in row])
+    numeric = [is_numeric(list(column)) for column in zip(*below, strict=False)]
+    return (
+        all(numeric)
+        or (any(numeric) and len(below) > 2)
+        or names_numbered_ends(first, [cell for row in below for cell in row])
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from diagsdp._arrays import Array, Floats, Indices
 from diagsdp._formats.numerals import WeightReader, whole_number
+from diagsdp._formats.plain_edges import parse_plain_edges
 from diagsdp._formats.table import Table
 from diagsdp._ids import id_texts, ids_from_texts
 from diagsdp._problems.instance import Entries, Layout
@@ -43,10 +44,15 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
     positions: dict[str, int] | None = None
     for number, chunk in table.chunks():
         block = None
-        if positions is None and reader.takes_plainly(chunk) and not (ends_are_ids and _has_odd_integers(chunk)):
-            block = _plain_block(table, columns, chunk, reader)
+        if positions is None and reader.takes_plainly(chunk):
+            if (table.width, columns) in ((2, Columns()), (3, Columns(weight=2))):
+                block = parse_plain_edges(chunk, table.width, table.delimiter)
+            if block is None and not (ends_are_ids and _has_odd_integers(chunk)):
+                block = _block_by_numpy(table, columns, chunk)
         if block is None:
             block = _block_by_cells(table, columns, number, chunk, reader, ends_are_ids)
+        else:
+            reader.saw_plain(chunk)
         if positions is None and block[0].dtype == object:
             positions = {}
             ends = [_positions(earlier, positions) for earlier in ends]
@@ -60,16 +66,14 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
     )
 
 
-def _plain_block(table: Table, columns: Columns, chunk: str, reader: WeightReader) -> tuple[Array, Floats] | None:
-    fractions = any(sign in chunk for sign in ".eE")
-    kinds = {columns.source: "i8", columns.target: "i8", columns.weight: "f8" if fractions else "i8"}
+def _block_by_numpy(table: Table, columns: Columns, chunk: str) -> tuple[Array, Floats] | None:
+    kinds = {columns.source: "i8", columns.target: "i8", columns.weight: "f8"}
     parsed = table.plain(chunk, ",".join(kinds.get(column, "U1") for column in range(table.width)))
     if parsed is None:
         return None
     weights = np.empty(0) if columns.weight is None else parsed[f"f{columns.weight}"].astype(np.float64)
     if not np.isfinite(weights).all():
         return None
-    reader.saw_plain(chunk if (weights != weights.round()).any() else "")
     return np.stack([parsed[f"f{columns.source}"], parsed[f"f{columns.target}"]]), weights
 
 

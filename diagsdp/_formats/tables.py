@@ -56,7 +56,7 @@ def _read_by_shape(top: Outline) -> Instance:
     no_edges = len(top.rows) == 1 and first[-1] == "0" and not top.header
     if len(first) == 2 and all(map(is_count, first)) and (weights_follow or no_edges):
         return read_counted(top)
-    if len(first) > 3 and not is_numeric(first[:2]):
+    if len(first) > 3 and not is_numeric(top.rows[-1].cells[:2]):
         return read_edge_list(top)
     if len(first) > 3 or len(first) == len(top.rows) == 1 or _is_small_matrix(top):
         return read_dense(top)
@@ -70,9 +70,10 @@ def _is_small_matrix(top: Outline) -> bool:
         return False
     cells = np.array([[to_float(cell) for cell in row.cells] for row in top.rows])
     symmetric = np.array_equal(cells, cells.T)
-    has_ids = all(is_count(cell) for row in top.rows for cell in row.cells[:2])
+    has_ids = (cells[:, :2] == np.abs(cells[:, :2].round())).all()
+    plain_ids = all(is_count(cell) for row in top.rows for cell in row.cells[:2])
     triangular = not np.tril(cells, -1).any() or not np.triu(cells, 1).any()
-    if not has_ids or (not cells.diagonal().any() and (symmetric or triangular)):
+    if not has_ids or ((symmetric or triangular) and not (plain_ids and cells.diagonal().any())):
         top.document.notes.append(f"It was read as a {size} × {size} matrix. For a list of edges, give --format edges.")
         return True
     if size == 3 and top.delimiter and (symmetric or triangular):
