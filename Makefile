@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard diagsdp/_kernel/src/*)
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Where Python is told to cache no bytecode, every daemon would otherwise compile the sources as it starts.
+BYTECODE := $(BIN)/python -m compileall -q diagsdp agentd orchestrator
 
 .PHONY: demo test test-slow test-compose test-install lint format proto clean
 
@@ -39,9 +41,11 @@ $(BIN)/pip:
 .venv/.runs: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing diagsdp into .venv and compiling its kernel"
 	$(PIP_INSTALL) --editable .
+	@$(BYTECODE)
 	@touch $@
 
 .venv/.develops: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing diagsdp and the development tools into .venv"
 	$(PIP_INSTALL) --editable '.[dev]'
+	@$(BYTECODE)
 	@touch .venv/.runs $@

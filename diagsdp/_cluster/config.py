@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -21,6 +21,7 @@ from pydantic import (
 from diagsdp._cluster.names import LOOPBACK, check_name, check_names, is_wildcard, split_address
 from diagsdp._cluster.yaml_file import read_yaml
 from diagsdp._errors import InputError
+from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, check_choice
 from diagsdp._settings import Settings
 from diagsdp._text import shown
 
@@ -64,6 +65,14 @@ def _whole_number(value: object) -> object:
 
 def _lower_case(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
+
+
+def _one_of(key: str, choices: Sequence[str]) -> AfterValidator:
+    def check(value: str) -> str:
+        check_choice(key, value, choices)
+        return value
+
+    return AfterValidator(check)
 
 
 _AnyCase = BeforeValidator(_lower_case)
@@ -112,8 +121,8 @@ class AgentConfig(_DaemonConfig):
     name: _Name
     orchestrator: _Dial
     matrix: _Path
-    format: Annotated[str | None, _AnyCase] = None
-    duplicates: Annotated[Literal["sum", "mean", "max", "first"] | None, _AnyCase] = None
+    format: Annotated[str, _AnyCase, _one_of("format", FORMATS)] | None = None
+    duplicates: Annotated[str, _AnyCase, _one_of("duplicates", DUPLICATE_RULES)] | None = None
     shared: _Path | None = None
     id_key: _Path
     threads: Annotated[_Whole, Field(ge=1, le=1024)] = 1
@@ -140,7 +149,7 @@ class OrchestratorConfig(_DaemonConfig):
     max_iterations: _Whole | None = _DEFAULTS.max_iterations
     seed: _Whole | None = None
     rank: Annotated[_Whole | str, Field(union_mode="left_to_right"), _AnyCase] = _DEFAULTS.rank
-    step: Annotated[Literal["auto", "paper"], _AnyCase] = _DEFAULTS.step
+    step: Annotated[str, _AnyCase] = _DEFAULTS.step
     polish: float = _DEFAULTS.polish
     algorithm: Annotated[Literal["dsa", "daa"], _AnyCase] = _DEFAULTS.algorithm
     staleness: _Whole | None = _DEFAULTS.staleness

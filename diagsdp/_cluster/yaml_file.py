@@ -79,11 +79,10 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     first, title = next((k, line) for k, line in enumerate(lines, 1) if line.strip()[:1] not in ("", "#"))
     if title.strip() != "---" and ":" not in title and "{" not in title:
         return f"{path}, line {first}: {shown(title)} is not `key: value`. Start a title or a comment with #."
-    line = lines[number - 1]
-    if "\t" in line:
+    if "\t" in lines[number - 1]:
         remedy = "YAML takes no tabs: use spaces."
-    elif "\xa0" in line:
-        remedy = "Replace the no-break spaces with plain ones."
+    elif "\xa0" in "".join(lines[:number]):
+        remedy = "This or an earlier line has a no-break space: replace it with a plain one."
     else:
         remedy = "Check the indents, and put a value that holds ': ', '[' or '\\' in single quotes."
     return f"{path}, line {number}: not valid YAML ({error.problem}). {remedy}"

@@ -96,6 +96,7 @@ def test_a_wrong_line_is_named_with_its_cause(saved, more, message):
         (HUB.replace("[a, b]", "a, b"), r"\[name, name"),
         (HUB.replace("7100", "71000"), "port up to 65535"),
         ((HUB + "state_dir: état").encode("cp1252"), "Save it as UTF-8"),
+        (HUB.replace("listen: ", "listen:\xa0"), "no-break space"),
         (AGENT, "configures an agent"),
     ],
 )

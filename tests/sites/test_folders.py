@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import yaml
-from support.quadratics import assert_parts_add_up, random_quadratic
+from support.partitions import assert_parts_add_up, random_quadratic
 
 from diagsdp._cluster import shard
 from diagsdp._cluster.certificates import Authority

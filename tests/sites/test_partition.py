@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.quadratics import assert_parts_add_up, cut_quadratic, random_quadratic, torus_adjacency
+from support.partitions import assert_parts_add_up, cut_quadratic, random_quadratic, torus_adjacency
 
 from diagsdp._cluster.partition import partition
 from diagsdp._cluster.parts import build_parts, find_shared, locate_parts

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.quadratics import random_quadratic
+from support.partitions import random_quadratic
 
 from diagsdp._cluster import shard
 from diagsdp._cluster.partition import partition
