@@ -1,6 +1,7 @@
 """The daemon's life: listen, call the orchestrator until it has a job, and leave on a signal."""
 
 import asyncio
+import gc
 import logging
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -21,7 +22,7 @@ from diagsdp._errors import ProtocolError, RunError
 from diagsdp._proto.agent_pb2_grpc import add_AgentServicer_to_server
 from diagsdp._proto.orchestrator_pb2 import AgentMessage, End, Hello, OrchestratorMessage
 from diagsdp._proto.orchestrator_pb2_grpc import OrchestratorStub
-from diagsdp._wire.channels import describe, dial, listen, peer_text, retry_pauses
+from diagsdp._wire.channels import describe, dial, listen, peer_text, retry_pauses, shut_down
 from diagsdp._wire.conversation import Conversation
 from diagsdp._wire.folders import check_writable
 from diagsdp._wire.identity import load_credentials
@@ -62,12 +63,14 @@ async def serve(config: AgentConfig, once: bool) -> int:
         try:
             return await first_of(work(), exit_code.get())
         finally:
-            await server.stop(None)
+            await shut_down(server)
 
 
 async def _serve_jobs(resources: Resources, hello: Hello, once: bool) -> None:
     while True:
         end = await _next_job(resources, hello)
+        if not once:
+            gc.collect()  # gRPC's calls are in reference cycles, and each holds its connection open
         if not end.failure:
             resources.counts.jobs += 1
             log.info("the job is done")

@@ -1,6 +1,7 @@
 """An agent's session with the orchestrator: one job, or as much of it as one connection lasts."""
 
 import asyncio
+import gc
 import logging
 import os
 import traceback
@@ -114,6 +115,8 @@ class Session:
     def _begin_epoch(self, seat: Seat, holding: Holding) -> None:
         own, checkpoints = self._own, self._own.checkpoints
         assert checkpoints is not None
+        if checkpoints.rows is not None:
+            gc.collect()  # the last epoch's arrays must go before this one's come
         outbox = Outbox(self._job.id, seat, own.credentials, self._fail)
         epoch = Epoch(own.config, self._job.id, seat, holding, outbox, own.counts, self._conversation.post)
         log.info("working as one of %d agents, on %d rows", len(epoch.names), holding.part.size)

@@ -15,7 +15,7 @@ from diagsdp._outcome import Progress, Summary
 from diagsdp._proto.orchestrator_pb2_grpc import add_OrchestratorServicer_to_server
 from diagsdp._results.summary import write_summary
 from diagsdp._settings import Settings
-from diagsdp._wire.channels import listen
+from diagsdp._wire.channels import listen, shut_down
 from diagsdp._wire.folders import check_writable
 from diagsdp._wire.identity import load_credentials
 from diagsdp._wire.tasks import first_of
@@ -57,7 +57,7 @@ class Daemon:
             try:
                 summary = await self._complete(job, signals)
             finally:
-                await server.stop(None)
+                await shut_down(server)
             board.show_result(summary)
             return summary
 

@@ -5,6 +5,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import asdict, replace
 from typing import NoReturn
@@ -52,7 +53,7 @@ class Job:
         self._coordinator: Coordinator | None = None
         self._stopping = False
         self._patience = config.agent_timeout
-        self._saving: asyncio.Future[None] | None = None
+        self._writer = ThreadPoolExecutor(1, "checkpoint")  # one thread keeps the writes in order
 
     def progress(self) -> Progress:
         """The coordinator's latest word, with what only the roster knows of the agents."""
@@ -75,14 +76,13 @@ class Job:
 
     async def run(self) -> Summary:
         """However this ends, the job can be resumed until `finish` is called."""
-        self._file.save(asdict(self.record), self.trace)
         try:
+            await self._save()
             return await first_of(self._solve(), self._watch(), self._keep_saving())
         finally:
             self.over = True
-            if self._saving:
-                await asyncio.wait([self._saving])
-            self._file.save(self._content(), self.trace)
+            await self._save()
+            self._writer.shutdown()
 
     async def finish(self, failure: str = "") -> None:
         """Tell the agents that the job has its result, or why it has none, and give them time to hang up."""
@@ -105,7 +105,7 @@ class Job:
             try:
                 return await self._run_epoch(members, topology)
             except EpochBroken:
-                self._content()
+                self._update_record()
                 self._coordinator = None
                 self._tell(replace(self._latest, phase="waiting"))
 
@@ -125,17 +125,20 @@ class Job:
         )
         if self._stopping:
             self._coordinator.stop()
-        commands = self._coordinator.run()
+        commands, saved_attempts = self._coordinator.run(), 0
         try:
             command = next(commands)
             while True:
+                if (attempts := self._coordinator.memory["attempts"]) != saved_attempts:
+                    await self._save()  # each attempt at a certificate spends some of the job's failure probability
+                    saved_attempts = attempts
                 command = commands.send(await self.roster.ask(command))
         except StopIteration as end:
             summary: Summary = end.value
             return summary
 
     def _check_matrices(self, members: Sequence[Member]) -> None:
-        """Nothing that was found for another matrix may be carried over, least of all a bound."""
+        """Nothing that was found for another matrix may be carried over."""
         fingerprints = {member.name: member.fingerprint.hex() for member in members}
         changed = [name for name, earlier in self.record.fingerprints.items() if fingerprints[name] != earlier]
         if changed:
@@ -179,16 +182,18 @@ class Job:
     async def _keep_saving(self) -> NoReturn:
         while True:
             await asyncio.sleep(SAVE_SECONDS * (1 + len(self.trace) / 10_000))  # a long trace takes time to write
-            copies = self._content(), deepcopy(self.trace)
-            self._saving = asyncio.get_running_loop().run_in_executor(None, self._file.save, *copies)
-            await asyncio.shield(self._saving)
+            await self._save()
 
-    def _content(self) -> dict[str, object]:
-        """Bring the record up to date, and copy it."""
+    async def _save(self) -> None:
+        self._update_record()
+        if self._config.state_dir:
+            copies = asdict(self.record), deepcopy(self.trace)
+            await asyncio.get_running_loop().run_in_executor(self._writer, self._file.save, *copies)
+
+    def _update_record(self) -> None:
         if self._coordinator:
             self.record.memory = self._coordinator.memory
         self.record.iteration = self._latest.iteration
-        return asdict(self.record)
 
 
 def _check_keys(members: Sequence[Member]) -> None:

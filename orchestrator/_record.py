@@ -81,7 +81,7 @@ class RecordFile:
             saved = json.loads(path.read_bytes())
             if saved["version"] <= VERSION:
                 record = Record(**saved["job"])
-                if saved["checksum"] != _checksum(asdict(record)):  # the memory may hold a bound
+                if saved["checksum"] != _checksum(asdict(record)):
                     raise ValueError("wrong checksum")
                 return record
         except (FileNotFoundError, NotADirectoryError):

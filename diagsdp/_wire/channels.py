@@ -1,5 +1,6 @@
 """Every channel and every server is built here."""
 
+import asyncio
 import re
 import socket
 from collections.abc import Iterator
@@ -77,6 +78,13 @@ def listen(address: str, credentials: Credentials | None) -> tuple[grpc.aio.Serv
         raise _cannot_listen(address, "the port is in use") from None
 
 
+async def shut_down(server: grpc.aio.Server) -> None:
+    """A daemon's last step. gRPC prints a traceback for each call that is still unwinding when the event loop ends."""
+    await server.stop(None)
+    if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(unwinding, timeout=1)
+
+
 def probe_port(address: str) -> int:
     """Bind the port and let it go. gRPC does not say why it cannot bind."""
     host, port = split_address(address)
@@ -98,7 +106,7 @@ def describe(error: grpc.aio.AioRpcError) -> str:
     if error.code() == grpc.StatusCode.UNAVAILABLE:
         if re.search("ssl|tls|certificate|peer name|hostname verification", details, re.IGNORECASE):
             return "the TLS handshake failed; both certificates must be current, of one CA, and have the right names"
-        details = details.rpartition(": ")[2]
+        details = details.rpartition(": ")[2].partition(" (")[0].rstrip(")")
     return peer_text(details)
 
 

@@ -1,0 +1,12 @@
+from contextlib import ExitStack
+
+import pytest
+from support.daemons import Cluster
+
+
+@pytest.fixture
+def make_cluster(tmp_path_factory):
+    with ExitStack() as clusters:
+        yield lambda *matrices, **job: clusters.enter_context(
+            Cluster(tmp_path_factory.mktemp("cluster"), matrices, **job)
+        )

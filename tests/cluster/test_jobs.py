@@ -1,0 +1,147 @@
+"""Whole jobs on real daemons."""
+
+import asyncio
+import itertools
+import json
+import socket
+import urllib.request
+
+import numpy as np
+import psutil
+import pytest
+import scipy.sparse as sp
+from support.daemons import assert_certified, deal, port_of, torus_edges, wait_for
+from support.relay import Relay
+
+from diagsdp._cluster.config import load_orchestrator_config
+from diagsdp._cluster.processes import reserved_address
+from diagsdp._problems.quadratic import Quadratic
+from orchestrator._daemon import Daemon
+
+EDGES = torus_edges(12)
+
+
+def run_job(cluster, **keys):
+    """With the orchestrator in this process, which spares its start-up."""
+    cluster.configure("orchestrator", **keys)
+    config = load_orchestrator_config(cluster.config("orchestrator"))
+    return asyncio.run(Daemon(config, config.settings(), fresh=False, supervised=False).run(lambda progress: None))
+
+
+def sdp_part(matrix):
+    ids = np.arange(matrix.shape[0])
+    return Quadratic("sdp", False, ids, sp.csr_array(matrix), np.zeros(len(ids)), abs(matrix).sum() / 2, 1), ids
+
+
+def test_a_job_with_http_proxy_set_and_json_logs(make_cluster):
+    cluster = make_cluster(*deal(EDGES, 3))
+    proxy = cluster.enter_context(Relay(port_of(cluster.addresses["orchestrator"])))
+    cluster.environment = dict.fromkeys(["http_proxy", "https_proxy", "grpc_proxy"], f"http://{proxy.address}")
+    cluster.environment |= {"no_proxy": "", "no_grpc_proxy": ""}
+    for name in ("orchestrator", "agent1"):
+        cluster.configure(name, log_format="json")
+    result = cluster.solve("--algorithm", "daa", "--tol", "1e-5")
+    assert_certified(cluster, result, EDGES, tol=1e-5)
+    assert (result["algorithm"], result["agents"], result["vertices"], result["edges"]) == ("daa", 3, 144, 288)
+    assert result == json.loads((cluster.root / "orchestrator" / "out" / "result.json").read_text())
+    assert proxy.connections == 0
+    for name in ("orchestrator", "agent1"):
+        assert {json.loads(line)["daemon"] for line in cluster.processes[name].log.splitlines()} == {name}
+
+    labels = dict(zip(*cluster.rows()[:2], strict=True))
+    _, *borrowed = (cluster.root / "agent3" / "out" / "shared.csv").read_text().split()
+    assert len(borrowed) == 24
+    assert all(labels[id_] == int(label) for id_, label in (line.split(",") for line in borrowed))
+
+
+def test_packets_and_offers_of_more_than_4_mib(make_cluster):
+    size = 280_000  # 16 bytes each in an offer, and 32 in a packet
+    rows = np.arange(size)
+    halves = [sp.coo_array((np.ones(size // 2), (rows[k::2], (rows[k::2] + 1) % size)), (size, size)) for k in (0, 1)]
+    halves = [half + half.T for half in halves]
+    cluster = make_cluster(*map(sdp_part, halves), problem="sdp", rank=8, tol=0.3, insecure=True)
+    relay = cluster.enter_context(Relay(port_of(cluster.addresses["agent2"])))
+    cluster.configure("agent2", advertise=relay.address)
+    result = cluster.solve()
+    ids, _, factor, _ = cluster.rows()
+    factor = factor[np.argsort(np.array(ids, int))]
+    assert result["relaxation"] == pytest.approx(np.sum(factor * (sum(halves) @ factor)))
+    assert result["bound"] <= -2 * size <= result["relaxation"] < -1.4 * size  # an even cycle
+    assert relay.forwarded > result["iterations"] * size * 32
+
+
+def test_twenty_jobs_leave_memory_threads_and_files_flat(make_cluster):
+    edges = torus_edges(100)
+    cluster = make_cluster(*deal(edges, 2), tol=1e-2, rank=32, trace="none")
+    metrics = cluster.enter_context(reserved_address())
+    cluster.configure("agent1", http=metrics)
+    agents = [psutil.Process(agent.pid) for agent in cluster.start_agents()]
+    usage = []
+    for job in range(1, 21):
+        assert run_job(cluster, algorithm=("dsa", "daa")[job % 2]).status == "optimal"
+        wait_for(lambda job=job: all(cluster.processes[n].log.count("job is done") == job for n in cluster.names))
+        usage.append([(agent.memory_info().rss, agent.num_threads(), agent.num_fds()) for agent in agents])
+    growth = np.median(usage[15:], axis=0) - np.max(usage[2:7], axis=0)
+    assert np.all(growth <= [4 << 20, 2, 2]), usage  # the rows of one job take 2 MB
+
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{metrics}/metrics") as page:
+        assert 'diagsdp_agentd_jobs_total{agent="agent1"} 20.0' in page.read().decode()
+
+
+def test_the_same_daemons_serve_other_problems_and_new_files(make_cluster):
+    parts = [
+        [("a", "b", 2.0), ("b", "b", -1.5), ("b", "c", -3.0)],
+        [("c", "d", 1.0), ("d", "d", 0.5), ("d", "a", -2.5)],
+    ]
+    cluster = make_cluster(*parts)
+    for name in cluster.names:
+        cluster.share(name, ["a", "c"])
+    cluster.start_agents()
+
+    def qubo_values():
+        for bits in itertools.product((0, 1), repeat=4):
+            x = dict(zip("abcd", bits, strict=True))
+            yield sum(weight * x[i] * x[j] for part in parts for i, j, weight in part)
+
+    assert run_job(cluster, problem="qubo").value == pytest.approx(min(qubo_values()))
+    assert run_job(cluster, maximize=True).value == pytest.approx(max(qubo_values()))
+    parts[1][0] = ("c", "d", 9.0)
+    cluster.write_edges("agent2", parts[1])
+    assert run_job(cluster).value == pytest.approx(max(qubo_values()))
+    assert run_job(cluster, problem="maxcut").value == pytest.approx(11)
+
+
+def test_a_shard_serves_either_sense_and_no_other_problem(make_cluster):
+    cluster = make_cluster(sdp_part(np.ones((3, 3)) - np.eye(3)), problem="sdp")
+    cluster.start_agents()
+    assert run_job(cluster).relaxation == pytest.approx(-3, rel=1e-3)
+    assert run_job(cluster, maximize=True).relaxation == pytest.approx(6, rel=1e-3)
+    cluster.configure("orchestrator", problem="maxcut")
+    assert "was split as sdp, and the job is maxcut" in cluster.start("orchestrator").ends_with(2).log
+
+
+@pytest.mark.parametrize("name", ["agent1", "orchestrator"])
+def test_a_port_in_use_is_an_error(make_cluster, name):
+    cluster = make_cluster(EDGES)
+    with socket.create_server(("127.0.0.1", port_of(cluster.addresses[name])), reuse_port=True):
+        assert (
+            f"cannot listen on {cluster.addresses[name]}: address already in use"
+            in cluster.start(name).ends_with(2).log
+        )
+
+
+def test_check_tries_everything_and_joins_nothing(make_cluster):
+    cluster = make_cluster(*deal(EDGES, 2))
+    assert "does not take this agent" in cluster.run("agent1", "--check").ends_with(1).log
+    cluster.start("orchestrator")
+    wait_for(cluster.status)
+    lines = cluster.run("agent1", "--check").ends_with(0).output.splitlines()
+    assert [line.partition(":")[0] for line in lines] == [
+        "configuration",
+        "certificates",
+        "port",
+        "matrix",
+        "orchestrator",
+        "job",
+    ]
+    assert cluster.states() == {"agent1": "waiting", "agent2": "waiting"}
