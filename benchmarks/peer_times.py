@@ -12,6 +12,7 @@ from page import table
 from programs import Run, find, median_run, run_diagsdp, run_lorads, run_mixing, run_sdplr
 
 from diagsdp._files import write_atomically
+from diagsdp._text import counted
 
 OURS, TIGHT = "diagsdp", "diagsdp, `--tol 1e-6`"
 _SOLVERS: dict[str, tuple[str, Callable[[Graph, float], Run]]] = {
@@ -114,9 +115,10 @@ def _ratios(rows: list[Row], peer: str) -> list[object]:
     if not rows:
         return [0, "–", "–"]
     lowest = min(rows, key=lambda row: row.speedup(peer))
-    sign = "> " if any(row.runs[peer].ending == "capped" for row in rows) else ""
+    signs = {row.graph.name: "> " if row.runs[peer].ending == "capped" else "" for row in rows}
     mean = geometric_mean(row.speedup(peer) for row in rows)
-    return [len(rows), f"{sign}{mean:.1f}", f"{lowest.speedup(peer):.1f} ({lowest.graph.name})"]
+    name = lowest.graph.name
+    return [len(rows), f"{max(signs.values())}{mean:.1f}", f"{signs[name]}{lowest.speedup(peer):.1f} ({name})"]
 
 
 def _at_equal_accuracy(rows: list[Row], peers: list[str]) -> str:
@@ -130,7 +132,7 @@ def _at_equal_accuracy(rows: list[Row], peers: list[str]) -> str:
             if reached:
                 ratios.append(reached / row.runs[OURS].seconds)
         if ratios:
-            findings.append(f"{geometric_mean(ratios):.1f} for {peer} ({len(ratios)} graphs)")
+            findings.append(f"{geometric_mean(ratios):.1f} for {peer} ({counted(len(ratios), 'graph')})")
     if not findings:
         return ""
     return (
@@ -142,7 +144,7 @@ def _at_equal_accuracy(rows: list[Row], peers: list[str]) -> str:
 
 def plot(rows: list[Row], path: Path) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter
+    from matplotlib.ticker import FuncFormatter, NullFormatter
 
     styles = [
         ("o", "#1f6fb5"),
@@ -163,6 +165,7 @@ def plot(rows: list[Row], path: Path) -> None:
             axes.plot([], [], marker, color=colour, label=name.replace("`", ""))
     axes.set(xscale="log", xlabel="seconds on one thread (hollow: stopped before it was done)")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_yticks(range(len(rows)), [row.graph.name for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.grid(alpha=0.25)

@@ -68,10 +68,13 @@ class _Reports:
         self._latest = progress, time.monotonic()
 
     def ticks(self) -> Iterator[Progress]:
+        """The clock never goes back: it counts from now, or from earlier if the job was resumed."""
+        origin = time.monotonic()
         while not self.over.wait(_TICK_SECONDS):
             if self._latest:
                 progress, received = self._latest
-                yield replace(progress, seconds=progress.seconds + time.monotonic() - received)
+                origin = min(origin, received - progress.seconds)
+                yield replace(progress, seconds=time.monotonic() - origin)
 
 
 def _can_draw() -> bool:

@@ -18,8 +18,6 @@ _STALENESS = "The greatest age, in sweeps, of a value that the agent has lately 
 _AGENT_FIGURES = {
     "working": ("working", "1 while the agent works on a job."),
     "rows": ("rows", "Rows of the agent's matrix."),
-    "sweeps_per_second": ("sweeps_per_second", _RATE),
-    "staleness": ("staleness", _STALENESS),
     "jobs": ("jobs_total", "Jobs finished."),
     "bytes_sent": ("sent_bytes_total", "Bytes sent to other agents."),
     "bytes_received": ("received_bytes_total", "Bytes received from other agents."),

@@ -34,8 +34,11 @@ def render(progress: Progress, console: Console) -> RenderableType:
         headline.append_text(_labelled("iteration", f"{progress.iteration:,}"))
         headline.append_text(_labelled("rank", str(progress.rank)))
         details = Text.assemble((f"{'objective':11}", "dim"), figures.objective(progress.objective))
-        details.append_text(_labelled("bound", figures.objective(progress.bound)))
-        details.append_text(_labelled("gap", figures.gap(progress.gap)))
+        if progress.bound is not None:
+            details.append_text(_labelled("bound", figures.objective(progress.bound)))
+        details.append_text(
+            _labelled("gap", "not yet certified" if progress.gap is None else figures.gap(progress.gap))
+        )
     lines: list[RenderableType] = [headline, details] if details else [headline]
     if len(progress.agents) > 1 or any(agent.state in TROUBLES for agent in progress.agents):
         lines += [Text(), *_agent_lines(mark_slow(progress.agents), console)]

@@ -134,7 +134,7 @@ class _Curves:
             self._spacing = 2 * (points[-1].iteration - points[0].iteration) // _MAX_POINTS
 
     def rows(self) -> dict[str, list[float | None]]:
-        names = ("iteration", "objective", "gap", "gradient_norm", "x_change")
+        names = ("iteration", "objective", "gradient_norm", "x_change")
         return {name: [getattr(point, name) for point in self._points] for name in names}
 
 

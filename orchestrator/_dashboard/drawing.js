@@ -74,7 +74,7 @@ export function drawTopology(svg, topology, agents) {
   const { width, height } = svg.viewBox.baseVal;
   const angle = (index) => Math.PI * (1 + (2 * index + (names.length > 2 ? 1 : 0)) / names.length);
   const place = (index, beyond = 0) => [
-    width / 2 + (140 + beyond) * Math.cos(angle(index)),
+    width / 2 + (130 + beyond) * Math.cos(angle(index)),
     height / 2 + (110 + beyond) * Math.sin(angle(index)),
   ];
   const heaviest = Math.max(...links.map(([, , size]) => size));

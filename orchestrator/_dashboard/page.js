@@ -10,6 +10,7 @@ const ROWS_IN_VIEW = 8;
 const byId = (id) => document.getElementById(id);
 const count = (value) => Math.round(value).toLocaleString("en");
 const figure = (value) => (value === null ? "–" : String(Number(value.toPrecision(10))));
+const gap = (value) => (value === null ? "–" : value.toExponential(1).replace(/(?<=e.)(?=\d$)/, "0"));
 const rate = (value) => (value >= 100 ? count(value) : value.toPrecision(3));
 
 function duration(seconds) {
@@ -26,11 +27,12 @@ function element(tag, className, ...children) {
   return node;
 }
 
-function showPhase(phase, alert) {
+function showPhase(phase, alert, mild = false) {
   byId("phase").textContent = byId("phase").dataset.state = phase;
   document.title = `${phase} · diagsdp`;
   if (byId("alert").textContent !== alert) byId("alert").textContent = alert; // a screen reader reads each change
   byId("alert").hidden = !alert;
+  byId("alert").classList.toggle("mild", mild);
 }
 
 function absences(agents) {
@@ -72,12 +74,13 @@ function showResult(lines) {
 }
 
 function show(state) {
-  showPhase(state.failure ? "failed" : state.phase, state.failure ?? absences(state.agents));
+  if (state.failure) showPhase("failed", state.failure);
+  else showPhase(state.phase, absences(state.agents), !state.agents.some((agent) => agent.state === "missing"));
   const texts = {
     job: `${state.problem} · ${state.algorithm.toUpperCase()} · tolerance ${state.tol.toExponential()}`,
     objective: figure(state.objective),
     bound: figure(state.bound),
-    gap: state.gap === null ? "–" : state.gap.toExponential(1),
+    gap: gap(state.gap),
     iteration: count(state.iteration),
     rank: state.rank || "–",
     time: duration(state.seconds),

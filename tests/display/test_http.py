@@ -1,0 +1,91 @@
+import json
+from itertools import pairwise
+from urllib.parse import urlsplit
+
+import pytest
+from support.pages import fetch, scrape
+
+from diagsdp._display.metrics import serve_agent_metrics
+from diagsdp._errors import InputError
+from diagsdp._outcome import AgentProgress, Progress
+from diagsdp._settings import Settings
+from orchestrator._dashboard import Dashboard
+
+
+def dashboard(address):
+    return Dashboard(address, problem="maxcut", settings=Settings())
+
+
+@pytest.fixture
+def board():
+    with dashboard("0") as board:
+        yield board
+
+
+def test_a_bare_port_is_on_loopback_and_cannot_be_taken_twice(board):
+    assert urlsplit(board.url).hostname == "127.0.0.1"
+    with pytest.raises(InputError, match="in use"), dashboard(f":{urlsplit(board.url).port}"):
+        pass
+
+
+def test_without_an_address_nothing_is_served():
+    with dashboard(None) as board, serve_agent_metrics(None, "north", dict) as url:
+        assert (board.url, url) == (None, None)
+
+
+@pytest.mark.parametrize("address", ["localhost", "127.0.0.1:70000", ""])
+def test_a_wrong_address_is_refused(address):
+    with pytest.raises(InputError, match="HOST:PORT"), dashboard(address):
+        pass
+
+
+def test_only_its_own_pages_are_served_and_only_for_reading(board):
+    assert fetch(board.url)[0] == 200
+    assert fetch(board.url, method="HEAD") == (200, "")
+    assert fetch(board.url, "/dashboard.py")[0] == 404
+    assert fetch(board.url, "/state.json", "POST")[0] == 501
+
+
+def test_on_loopback_it_answers_to_no_other_name(board):
+    assert fetch(board.url, Host="localhost:8000")[0] == 200
+    assert fetch(board.url, Host="[::1]:8000")[0] == 200
+    assert fetch(board.url, Host="other.example")[0] == 403
+
+
+def test_the_job_s_metrics(board):
+    assert ("diagsdp_objective",) not in scrape(board.url)
+    odd = 'a"b\n'
+    agents = (AgentProgress("north", "running", 1200, 2), AgentProgress(odd, "missing"))
+    board.show_progress(Progress("solving", 12, 3.0, objective=-7.5, rank=16, agents=agents))
+    expected = {
+        ("diagsdp_phase", "solving"): 1,
+        ("diagsdp_phase", "waiting"): 0,
+        ("diagsdp_iteration",): 12,
+        ("diagsdp_objective",): -7.5,
+        ("diagsdp_agent_up", "north"): 1,
+        ("diagsdp_agent_up", odd): 0,
+        ("diagsdp_agent_sweeps_per_second", "north"): 1200,
+        ("diagsdp_agent_staleness", "north"): 2,
+    }
+    assert scrape(board.url).items() >= expected.items()
+
+
+def test_an_agent_s_metrics_are_read_at_each_scrape():
+    counts = {"working": True, "bytes_sent": 10}
+    with serve_agent_metrics("0", "north", lambda: counts) as url:
+        assert scrape(url)["diagsdp_agentd_working", "north"] == 1
+        counts["bytes_sent"] = 25
+        assert scrape(url)["diagsdp_agentd_sent_bytes_total", "north"] == 25
+
+
+def test_the_curves_of_a_long_run_are_thinned_evenly_and_go_back_with_a_restart(board):
+    def iterations_after(iterations):
+        for iteration in iterations:
+            board.show_progress(Progress("solving", iteration, objective=1.0, gradient_norm=1.0))
+        return json.loads(fetch(board.url, "/state.json")[1])["curves"]["iteration"]
+
+    shown = iterations_after(range(20_001))
+    assert (shown[0], shown[-1]) == (0, 20_000)
+    assert 250 < len(shown) <= 600
+    assert max(later - earlier for earlier, later in pairwise(shown)) < 200
+    assert max(iterations_after([5000])) == 5000
