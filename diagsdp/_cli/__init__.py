@@ -1,9 +1,11 @@
 """The `diagsdp` command. Each subcommand imports what it needs when it runs, so that `--help` loads no NumPy."""
 
+import gc
+import sys
 from typing import NoReturn
 
 from diagsdp._cli import applications, hosts, inspection, solving
-from diagsdp._display.command import run_app
+from diagsdp._display.command import invoke
 from diagsdp._display.parsing import App
 
 app = App(
@@ -23,4 +25,6 @@ for command in (
 
 
 def main() -> NoReturn:
-    run_app(app)
+    code = invoke(app, sys.argv[1:])
+    gc.freeze()  # spares the interpreter a last search for cycles through all of NumPy and SciPy
+    sys.exit(code)

@@ -15,6 +15,7 @@ from diagsdp._display.options import with_flags, word_or_count
 from diagsdp._display.parsing import argument, option
 from diagsdp._display.results import exit_code, print_result
 from diagsdp._errors import InputError
+from diagsdp._outcome import Progress
 from diagsdp._settings import Settings
 
 _SIZES_SHOWN = 10
@@ -105,8 +106,13 @@ def communities(
         note(text)
     with interruptible(quiet) as stop:
         with watch(quiet) as show:
+
+            def on_progress(progress: Progress) -> None:
+                # The reports are those of the first split in two. Its end is not the end of the command.
+                show(Progress("refining") if progress.phase == "done" else progress)
+
             result = find_communities(
-                instance, settings, groups=wanted, agents=agents, on_progress=show, stop=stop, note=note
+                instance, settings, groups=wanted, agents=agents, on_progress=on_progress, stop=stop, note=note
             )
         result = with_read_time(result, reading)
         sizes = [f"{size:,}" for size in np.bincount(result.assignment)[:_SIZES_SHOWN]]

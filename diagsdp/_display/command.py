@@ -1,20 +1,14 @@
 """The frame of a command: however it fails, the user gets one message and the documented exit code."""
 
 import os
-import sys
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
 
 from diagsdp._display.parsing import App
 from diagsdp._display.results import ExitCode
 from diagsdp._display.terminal import note
 from diagsdp._errors import DiagsdpError, InputError
-
-
-def run_app(app: App) -> NoReturn:
-    sys.exit(invoke(app, sys.argv[1:]))
 
 
 def invoke(app: App, arguments: Sequence[str]) -> int:
