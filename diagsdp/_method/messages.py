@@ -87,7 +87,7 @@ class Measure:
 
 @dataclass(frozen=True)
 class Filter:
-    """Go on with the Chebyshev polynomial of [low, high] in D⁻¹(M − Diag(y)). Reports `norm`, squared and D-weighted."""
+    """Go on with the Chebyshev polynomial of [low, high] in D⁻¹(M − Diag(y)). Reports its squared D-`norm`."""
 
     attempt: int  # a new number starts from a new Gaussian block
     steps: int

@@ -1,4 +1,6 @@
-"""Problems in the method's form, and their dense matrices."""
+"""Problems in the method's own form, and ways to spread them over agents."""
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,59 +8,48 @@ import scipy.sparse as sp
 from diagsdp._problems.quadratic import Quadratic, RankOne
 
 
-def random_quadratic(seed, count, density=0.2, *, anchored=False, rank_one=False, text_ids=False):
-    random = np.random.default_rng(seed)
-    size = count + anchored
-    upper = np.triu(random.normal(size=(size, size)) * (random.random((size, size)) < density), 1)
-    ids = random.permutation(3 * count)[:count]
-    return Quadratic(
-        problem="ising" if anchored else "sdp",
-        maximize=False,
-        ids=np.array([f"v{id_}" for id_ in ids], object) if text_ids else ids,
-        couplings=sp.csr_array(upper + upper.T),
-        diagonal=random.normal(size=size),
-        weight=float(np.abs(upper).sum()),
-        edges=int(np.count_nonzero(upper[:count, :count])),
-        constant=float(random.normal()),
-        anchored=anchored,
-        rank_one=RankOne(0.5, random.normal(size=size)) if rank_one else None,
-    )
+def quadratic_of(matrix, ids=None, rank_one=None):
+    """The `sdp` problem of a symmetric matrix."""
+    matrix = sp.csr_array(matrix, dtype=float)
+    couplings = sp.csr_array(matrix - sp.diags_array(matrix.diagonal(), shape=matrix.shape))
+    couplings.eliminate_zeros()
+    ids = np.arange(matrix.shape[0]) if ids is None else ids
+    weight = float(abs(couplings.data).sum() / 2)
+    return Quadratic("sdp", False, ids, couplings, matrix.diagonal(), weight, couplings.nnz // 2, rank_one=rank_one)
 
 
-def cut_quadratic(adjacency, ids=None):
-    """Max-Cut, as minimizing ⟨A/4, X⟩ − ΣA/4."""
-    adjacency = sp.csr_array(adjacency, dtype=float)
-    count = adjacency.shape[0]
-    ids = np.arange(count) if ids is None else ids
-    weight, edges = abs(adjacency).sum() / 2, adjacency.nnz // 2
-    return Quadratic("maxcut", True, ids, adjacency / 4, np.zeros(count), weight, edges, -adjacency.sum() / 4)
+def random_matrix(random, size, density=0.4):
+    upper = np.triu(random.standard_normal((size, size)) * (random.random((size, size)) < density), 1)
+    return upper + upper.T
 
 
-def torus_adjacency(side, seed=None):
-    """Unit weights, or random signs with a seed."""
-    grid = np.arange(side * side).reshape(side, side)
-    ends = np.tile(grid.ravel(), 2), np.concatenate([np.roll(grid, 1, axis).ravel() for axis in (0, 1)])
-    weights = np.ones(2 * grid.size) if seed is None else np.random.default_rng(seed).choice([-1.0, 1.0], 2 * grid.size)
-    half = sp.csr_array((weights, ends), shape=(grid.size, grid.size))
+def spin_glass(side, seed=0):
+    """A torus with weights ±1."""
+    cells = np.arange(side * side).reshape(side, side)
+    ends = np.concatenate([np.roll(cells, 1, axis).ravel() for axis in (0, 1)])
+    weights = np.random.default_rng(seed).choice([-1.0, 1.0], len(ends))
+    half = sp.csr_array((weights, (np.tile(cells.ravel(), 2), ends)), shape=(cells.size, cells.size))
     return half + half.T
 
 
-def assert_parts_add_up(whole, parts):
-    """Every entry is in exactly one part, so the sums are exact."""
-    row_of = {id_: row for row, id_ in enumerate(whole.ids.tolist())}
-    matrix, vector = np.zeros((whole.size, whole.size)), np.zeros(whole.size)
-    for part in parts:
-        rows = np.array([row_of[id_] for id_ in part.ids.tolist()] + [whole.size - 1] * whole.anchored, int)
-        assert (np.diff(rows) > 0).all()
-        assert (part.problem, part.maximize, part.anchored) == (whole.problem, whole.maximize, whole.anchored)
-        assert (part.couplings != part.couplings.T).nnz == 0
-        matrix[np.ix_(rows, rows)] += part.couplings.toarray() + np.diag(part.diagonal)
-        if whole.rank_one:
-            assert part.rank_one.weight == whole.rank_one.weight
-            vector[rows] += part.rank_one.vector
-    assert {id_ for part in parts for id_ in part.ids.tolist()} == set(row_of)
-    assert np.array_equal(matrix, whole.couplings.toarray() + np.diag(whole.diagonal))
-    assert not whole.rank_one or np.array_equal(vector, whole.rank_one.vector)
-    assert sum(part.constant for part in parts) == whole.constant
-    assert sum(part.edges for part in parts) == whole.edges
-    assert np.isclose(sum(part.weight for part in parts), whole.weight, rtol=1e-13, atol=0)
+def scatter(quadratic, agents, random):
+    """Give each entry to a random agent, and some to two: overlaps of every kind, cycles and empty parts included."""
+    upper = sp.triu(quadratic.couplings).tocoo()
+    shares = np.zeros((agents, upper.nnz))
+    for share in (0.75, 0.25):
+        takers = random.integers(agents, size=upper.nnz)
+        takers = np.where(random.random(upper.nnz) < 0.8, shares.argmax(axis=0), takers) if shares.any() else takers
+        shares[takers, np.arange(upper.nnz)] += share
+    homes = random.integers(agents, size=quadratic.size)
+    parts = []
+    for agent, share in enumerate(shares):
+        mine = share > 0
+        ids = random.permutation(np.unique([*upper.row[mine], *upper.col[mine], *np.flatnonzero(homes == agent)]))
+        ids = ids.astype(np.int64)
+        half = sp.csr_array(((upper.data * share)[mine], (upper.row[mine], upper.col[mine])), shape=upper.shape)
+        part = quadratic_of((half + half.T)[ids][:, ids], ids)
+        part = replace(part, diagonal=(quadratic.diagonal * (homes == agent))[ids])
+        if term := quadratic.rank_one:
+            part = replace(part, rank_one=RankOne(term.weight, (term.vector * (homes == agent))[ids]))
+        parts.append(part)
+    return parts

@@ -1,0 +1,93 @@
+"""Runs under an unruly network, and runs that must not differ."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from diagsdp._cluster.partition import partition
+from diagsdp._method.agent import links
+from diagsdp._method.simulator import Network, Simulation
+from diagsdp._run import run
+from diagsdp._settings import Settings
+from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
+from support.soundness import assert_sound
+
+
+@pytest.mark.parametrize("seed", [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 500))])
+def test_delays_repeats_and_restarts_cost_only_time(seed):
+    random = np.random.default_rng(seed)
+    problem = quadratic_of(random_matrix(random, int(random.integers(12, 30)), 0.3))
+    agents = int(random.integers(2, 6))
+    parts = scatter(problem, agents, random) if seed % 3 == 0 else partition(problem, agents)
+    network = Network(seed, 0.001, 0.01 * random.random(), 0.2, 3, 0.02, tuple(random.uniform(1e-4, 2e-3, agents)))
+    settings = Settings(seed=seed, algorithm=("dsa", "daa")[seed % 2])
+    simulation = Simulation(parts, settings, network, trusted=seed % 5 > 0)
+    result = simulation.run()
+    assert simulation.restarted > 0
+    assert result.status == "optimal"
+    assert_sound(problem, result)
+
+
+def assert_same(first, second):
+    for name in ("relaxation", "bound", "value", "iterations", "assignment", "factor", "dual"):
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+
+
+@pytest.mark.parametrize("trusted", [False, True])
+def test_under_dsa_one_seed_gives_one_result_on_any_network(trusted):
+    random = np.random.default_rng(0)
+    parts = scatter(quadratic_of(random_matrix(random, 40, 0.15)), 4, random)
+    calm = Simulation(parts, Settings(seed=5), trusted=trusted).run()
+    assert_same(calm, Simulation(parts, Settings(seed=5), Network(1, 0.1, 0.1, 0.5), trusted=trusted).run())
+    assert not np.array_equal(calm.factor, Simulation(parts, Settings(seed=6), trusted=trusted).run().factor)
+
+
+def test_one_seed_gives_one_result_on_any_number_of_threads():
+    problem, settings = quadratic_of(spin_glass(270)), Settings(tol=1e-2)
+    assert_same(run(problem, settings, threads=1), run(problem, settings, threads=3))
+
+
+def test_tracing_does_not_change_the_result():
+    problem = quadratic_of(spin_glass(20))
+    plain, traced = run(problem, Settings()), run(problem, Settings(trace="sweeps"), on_progress=lambda _: None)
+    np.testing.assert_array_equal(plain.factor, traced.factor)
+
+
+def test_without_a_seed_each_run_has_its_own_start():
+    problem = quadratic_of(spin_glass(6))
+    assert not np.array_equal(*(run(problem, Settings(seed=None)).factor for _ in range(2)))
+
+
+def test_rows_that_the_slots_cannot_separate_are_damped(monkeypatch):
+    monkeypatch.setattr(links, "MOST_SLOTS", 2)
+    random = np.random.default_rng(0)
+    problem = quadratic_of(abs(random_matrix(random, 30, 0.9)))
+    simulation = Simulation(scatter(problem, 3, random), Settings())
+    result = simulation.run()
+    assert simulation.agents[0]._iterate.site.totals.leftover.any()
+    assert result.status == "optimal"
+    assert_sound(problem, result)
+
+
+def test_limits_and_a_stop_give_the_best_so_far():
+    problem, stop = quadratic_of(spin_glass(8)), threading.Event()
+    tight = Settings(tol=1e-9)
+    results = {
+        "time_limit": run(problem, replace(tight, time_limit=0)),
+        "iteration_limit": run(problem, replace(tight, max_iterations=7)),
+        "interrupted": run(problem, tight, stop=stop, on_progress=lambda step: step.iteration >= 8 and stop.set()),
+    }
+    for status, result in results.items():
+        assert result.status == status
+        assert_sound(problem, result)
+    assert results["interrupted"].gap < results["time_limit"].gap / 4
+
+
+def test_a_warm_start_saves_sweeps():
+    problem = quadratic_of(spin_glass(30))
+    cold = run(problem, Settings())
+    warm = run(problem, Settings(), warm_start=cold.factor)
+    assert warm.status == "optimal"
+    assert warm.iterations < cold.iterations / 3
