@@ -4,10 +4,12 @@ import logging
 from pathlib import Path
 from typing import Annotated, NoReturn
 
+from diagsdp._display.command import explain
 from diagsdp._display.logs import configure_logging
 from diagsdp._display.parsing import App, option
 from diagsdp._display.terminal import say
-from diagsdp._wire.process import Supervised, exit_with_parent, run_daemon
+from diagsdp._errors import DiagsdpError
+from diagsdp._wire.process import Supervised, exit_with_parent, loading, run_daemon, tell_failure
 
 app = App("agentd", "Hold one part of a problem, and solve it with the other agents.", single=True)
 
@@ -23,21 +25,24 @@ def agentd(
 ) -> int:
     if supervised:
         exit_with_parent()
-    import asyncio
+    with loading():
+        import asyncio
 
-    from diagsdp._cluster.config import load_agent_config
+        from agentd._check import check
+        from agentd._daemon import serve
+        from diagsdp._cluster.config import load_agent_config
 
     config = load_agent_config(config_path)
     configure_logging(config.name, config.log_format, logging.ERROR if supervised else logging.INFO)
     if only_check:
-        from agentd._check import check
-
         asyncio.run(check(config, say))
         return 0
-
-    from agentd._daemon import serve
-
-    return asyncio.run(serve(config, once))
+    try:
+        return asyncio.run(serve(config, once))
+    except DiagsdpError as error:
+        message, code = explain(error)
+        tell_failure(message, config.log_format)
+        return code
 
 
 def main() -> NoReturn:

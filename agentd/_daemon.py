@@ -24,9 +24,9 @@ from diagsdp._proto.orchestrator_pb2 import AgentMessage, End, Hello, Orchestrat
 from diagsdp._proto.orchestrator_pb2_grpc import OrchestratorStub
 from diagsdp._wire.channels import describe, dial, listen, peer_text, retry_pauses, shut_down
 from diagsdp._wire.conversation import Conversation
-from diagsdp._wire.folders import check_writable
+from diagsdp._wire.folders import check_writable, claim
 from diagsdp._wire.identity import load_credentials
-from diagsdp._wire.protocol import VERSION
+from diagsdp._wire.protocol import FINAL_REFUSALS, VERSION
 from diagsdp._wire.tasks import first_of
 
 log = logging.getLogger(__name__)
@@ -44,6 +44,8 @@ async def serve(config: AgentConfig, once: bool) -> int:
         asyncio.get_running_loop().add_signal_handler(number, exit_code.put_nowait, code)
     credentials = load_credentials(config.tls, config.name)
     check_writable(state_dir=config.state_dir, output_dir=config.output_dir)
+    if config.output_dir and not claim(config.output_dir):
+        log.warning("another agent writes to %s, and one result will replace the other", config.output_dir)
     counts = Counts()
     service = AgentService(credentials, counts)
     server, port = listen(config.listen, credentials)
@@ -86,7 +88,7 @@ async def _next_job(resources: Resources, hello: Hello) -> End:
     """Call the orchestrator again and again, until a session lasts to the end of a job."""
     address, told, pauses = resources.config.orchestrator, None, retry_pauses()
     while True:
-        reason = "it has hung up"
+        reason, level = "it has hung up", logging.INFO
         try:
             async with dial(address, ORCHESTRATOR, resources.credentials) as channel:
                 stub: Any = OrchestratorStub(channel)
@@ -99,9 +101,11 @@ async def _next_job(resources: Resources, hello: Hello) -> End:
                             return end
         except grpc.aio.AioRpcError as error:
             reason = describe(error)
+            if error.code() in FINAL_REFUSALS:
+                level = logging.ERROR
         except ProtocolError as error:
-            reason = str(error)
+            reason, level = str(error), logging.ERROR
         if reason != told:
-            log.info("waiting for the orchestrator at %s: %s", address, reason)
+            log.log(level, "waiting for the orchestrator at %s: %s", address, reason)
             told = reason
         await asyncio.sleep(next(pauses))

@@ -45,6 +45,10 @@ class Epoch:
         self._command = command
         self._news.set()
 
+    @property
+    def computing(self) -> bool:
+        return self._agent is not None
+
     def is_neighbour(self, place: int) -> bool:
         agent = self._agent
         return agent is not None and place in agent.neighbours

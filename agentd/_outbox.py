@@ -18,16 +18,10 @@ from diagsdp._proto.orchestrator_pb2 import Peer, Seat
 from diagsdp._wire.channels import describe, dial, retry_pauses
 from diagsdp._wire.chunks import cut_packet
 from diagsdp._wire.identity import Credentials
-from diagsdp._wire.protocol import BROKEN_CALL
+from diagsdp._wire.protocol import BROKEN_CALL, FINAL_REFUSALS
 
 MAX_QUEUED_BYTES = 64 << 20  # for one neighbour; beyond this the computation waits
 PACKET_OVERHEAD = 1024
-_FINAL = {
-    grpc.StatusCode.PERMISSION_DENIED,
-    grpc.StatusCode.UNIMPLEMENTED,
-    grpc.StatusCode.INVALID_ARGUMENT,
-    grpc.StatusCode.RESOURCE_EXHAUSTED,
-}
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +102,7 @@ class Link:
             try:
                 await self._call()
             except grpc.aio.AioRpcError as error:
-                if error.code() in _FINAL:
+                if error.code() in FINAL_REFUSALS:
                     raise ProtocolError(f"{self._peer.name} refused a packet: {describe(error)}") from None
                 if not self.failing and self._unsent:
                     log.warning("waiting for %s at %s: %s", self._peer.name, self._peer.address, describe(error))

@@ -30,18 +30,15 @@ class AgentService(AgentServicer):
         await self._take_packets(context, to_owner=False)
 
     async def _take_packets(self, context: Context, to_owner: bool) -> None:
-        caller = None  # the sender's name, once the certificate is known to have it
+        admitted = None  # the epoch and the sender that this call has been found to speak for
 
         def admit(header: PacketHeader) -> None:
-            nonlocal caller
+            nonlocal admitted
             check_version(header.protocol)
             epoch = self._epoch_of(header)
-            sender = epoch.names[header.sender] if header.sender < len(epoch.names) else ""
-            if sender != caller:
-                require_caller(context, sender, self._credentials)
-                caller = sender
-            if not epoch.is_neighbour(header.sender):
-                raise Refusal(grpc.StatusCode.PERMISSION_DENIED, "the sender is no neighbour of this agent.")
+            if admitted != (header.epoch, header.sender):
+                self._require_neighbour(context, epoch, header.sender)
+                admitted = header.epoch, header.sender
             if header.receiver != epoch.place:
                 raise ProtocolError("the packet is for another agent.")
             if header.kind % 2 != to_owner:
@@ -56,6 +53,13 @@ class AgentService(AgentServicer):
                     acknowledged, size = taken, 0
                     with suppress(*BROKEN_CALL):
                         await context.write(Acknowledgement(packets=taken))
+
+    def _require_neighbour(self, context: Context, epoch: Epoch, sender: int) -> None:
+        require_caller(context, epoch.names[sender] if sender < len(epoch.names) else "", self._credentials)
+        if not epoch.computing:  # it has failed, and the orchestrator is about to hear why
+            raise Refusal(grpc.StatusCode.FAILED_PRECONDITION, "it has stopped")
+        if not epoch.is_neighbour(sender):
+            raise Refusal(grpc.StatusCode.PERMISSION_DENIED, "the sender is no neighbour of this agent.")
 
     def _count_refusal(self, error: ProtocolError) -> None:
         self._counts.refused += 1

@@ -13,9 +13,10 @@ from diagsdp._display.options import with_flags
 from diagsdp._display.parsing import App, option
 from diagsdp._display.results import exit_code, print_json, print_result, print_status
 from diagsdp._display.terminal import note
+from diagsdp._errors import DiagsdpError
 from diagsdp._outcome import Progress
 from diagsdp._results.summary import summary_json
-from diagsdp._wire.process import Supervised, exit_with_parent, run_daemon
+from diagsdp._wire.process import Supervised, exit_with_parent, loading, run_daemon, tell_failure
 
 ConfigPath = Annotated[Path, option("--config", "FILE", "The orchestrator's YAML file. Default: orchestrator.yaml.")]
 DEFAULT_CONFIG = Path("orchestrator.yaml")
@@ -44,10 +45,11 @@ def start(
     """Run one job, or resume the unfinished one, and print its result."""
     if supervised:
         exit_with_parent()
-    import asyncio
+    with loading():
+        import asyncio
 
-    from diagsdp._cluster.config import load_orchestrator_config
-    from orchestrator._daemon import Daemon
+        from diagsdp._cluster.config import load_orchestrator_config
+        from orchestrator._daemon import Daemon
 
     config = load_orchestrator_config(config_path)
     limits = {"tol": tol, "time_limit": time_limit, "max_iterations": max_iterations, "polish": polish}
@@ -59,15 +61,13 @@ def start(
     try:
         with watch(quiet or supervised, log.info if config.log_format == "json" else None) as show:
             summary = asyncio.run(daemon.run(_tell_parent if supervised else show))
-    except Exception as error:
+    except DiagsdpError as error:
         message, code = explain(error)
         code = daemon.exit_code_after(error) or code
         if supervised:
             print_json({"error": message, "exit": code})
-        elif config.log_format == "json":
-            log.error("%s", message)
         else:
-            note(f"error: {message}")
+            tell_failure(message, config.log_format)
         return code
     if not supervised:
         print_result(summary_json(summary), as_json)

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import asdict, replace
 from typing import NoReturn
@@ -14,10 +15,12 @@ from diagsdp._cluster.config import OrchestratorConfig
 from diagsdp._display.trace import Trace
 from diagsdp._errors import InputError, RunError
 from diagsdp._method.coordinator import Coordinator
+from diagsdp._method.messages import Finish
 from diagsdp._method.topology import Topology, find_topology
 from diagsdp._outcome import AgentProgress, Progress, Summary
 from diagsdp._problems.names import default_maximize
 from diagsdp._proto.orchestrator_pb2 import End, OrchestratorMessage
+from diagsdp._results.summary import SUMMARY_FILE
 from diagsdp._settings import Settings
 from diagsdp._wire.tasks import first_of
 from orchestrator._record import Record, RecordFile
@@ -132,6 +135,9 @@ class Job:
                 if (attempts := self._coordinator.memory["attempts"]) != saved_attempts:
                     await self._save()  # each attempt at a certificate spends some of the job's failure probability
                     saved_attempts = attempts
+                if isinstance(command, Finish) and (folder := self._config.output_dir):
+                    with suppress(OSError):  # an earlier job's result must not stand beside the agents' new rows
+                        (folder / SUMMARY_FILE).unlink()
                 command = commands.send(await self.roster.ask(command))
         except StopIteration as end:
             summary: Summary = end.value

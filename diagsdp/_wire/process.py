@@ -1,15 +1,30 @@
-"""How a daemon's process ends. Light enough for `--help`."""
+"""How a daemon's process starts and ends. Light enough for `--help`."""
 
+import gc
+import logging
 import os
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, NoReturn
 
 from diagsdp._display.command import invoke
 from diagsdp._display.parsing import App, option
+from diagsdp._display.terminal import note
 
 Supervised = Annotated[bool, option("--supervised", None, None)]  # a child of `diagsdp solve --agents`
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For imports. The garbage collector would find nothing in them, now or later, and is kept from looking."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def exit_with_parent() -> None:
@@ -22,6 +37,14 @@ def exit_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, name="parent", daemon=True).start()
+
+
+def tell_failure(message: str, log_format: str) -> None:
+    """A daemon's last line. A JSON log stays JSON to its end."""
+    if log_format == "json":
+        logging.getLogger(__name__).error("%s", message)
+    else:
+        note(f"error: {message}")
 
 
 def run_daemon(app: App) -> NoReturn:

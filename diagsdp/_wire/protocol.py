@@ -16,6 +16,12 @@ DIGEST_BYTES = 16
 CHUNK_BYTES = 1 << 20  # well below gRPC's own limit of 4 MiB a message, which stays in force
 MAX_BYTES = 1 << 30  # of a packet, or of a session's message, once its pieces are joined
 
+FINAL_REFUSALS = {  # the same call would get the same answer
+    grpc.StatusCode.PERMISSION_DENIED,
+    grpc.StatusCode.UNIMPLEMENTED,
+    grpc.StatusCode.INVALID_ARGUMENT,
+    grpc.StatusCode.RESOURCE_EXHAUSTED,
+}
 BROKEN_CALL = (grpc.RpcError, grpc.aio.BaseError, asyncio.InvalidStateError)  # what a write to a dead call raises
 Context: TypeAlias = "grpc.aio.ServicerContext[Any, Any]"
 

@@ -1,6 +1,7 @@
 """Faults that strike real daemons in mid-run. A tap holds one agent's command back, so the job cannot end first."""
 
 import json
+import math
 import resource
 import signal
 
@@ -111,31 +112,38 @@ def test_a_killed_orchestrator_resumes_the_job(held, algorithm):
 
 
 @pytest.mark.parametrize(("algorithm", "reset"), [("dsa", True), ("daa", True), ("dsa", False)])
-def test_a_link_that_is_cut_heals_within_the_epoch(held, algorithm, reset):
-    relays = []
-
-    def relay_agent1(cluster):
-        relays.append(cluster.enter_context(Relay(port_of(cluster.addresses["agent1"]))))
-        cluster.configure("agent1", advertise=relays[0].address)
-
-    def reports():
-        return sum(message.HasField("report") for message in tap.sent)
+def test_a_link_that_is_cut_heals_within_the_epoch(make_cluster, algorithm, reset):
+    """Meanwhile DSA waits for the answer to its first packet, and DAA goes on up to its bound of 3 sweeps."""
+    cluster = make_cluster(*deal(EDGES, 2), algorithm=algorithm, staleness=3, rank=16)
+    relays = [cluster.relay_to(name) for name in cluster.names]
+    taps = [Tap(cluster, name, hold=sweep_number(2)) for name in cluster.names]
+    metric = cluster.serve_metrics("agent2")
+    cluster.start_agents("--once")
+    cluster.start("orchestrator")
+    for tap in taps:
+        tap.wait_until_holding()
+    for relay in relays:
+        relay.cut(reset)
+    before = metric("sent_bytes_total")
+    for tap in taps:
+        tap.release()
 
     def heartbeats():
-        return sum(message.HasField("heartbeat") for message in tap.sent)
+        return sum(message.HasField("heartbeat") for message in taps[1].sent)
 
-    cluster, tap = held(before=relay_agent1, algorithm=algorithm)
-    relays[0].cut(reset)
-    reported, beats = reports(), heartbeats()
-    tap.release()
+    wait_for(lambda: metric("sent_bytes_total") > before)
+    beats = heartbeats()
     wait_for(lambda: heartbeats() >= beats + 2)
+    packet_bytes = 32 * 16 * 4  # two lines of the torus, in float32; DSA sends them slot by slot
+    sent = metric("sent_bytes_total") - before
+    assert math.ceil(sent / packet_bytes) == (3 if algorithm == "daa" else 1)
     if reset:
         cluster.processes["agent2"].wait_for_log(f"waiting for agent1 at {relays[0].address}")
         wait_for(lambda: cluster.states()["agent1"] == "missing")
-    assert reports() == reported
-    relays[0].heal()
+    for relay in relays:
+        relay.heal()
     assert_ends_well(cluster)
-    assert sum(message.HasField("seat") for message in tap.received) == 1
+    assert sum(message.HasField("seat") for message in taps[0].received) == 1
 
 
 def test_a_cut_link_to_the_orchestrator_heals(held):
@@ -217,6 +225,7 @@ def test_a_full_disk_spares_the_checkpoint_and_fails_only_the_result(held):
     wait_for(checkpoint.exists)
     room = checkpoint.stat().st_size - 1
     resource.prlimit(cluster.processes["agent2"].pid, resource.RLIMIT_FSIZE, (room, room))
+    (cluster.root / "orchestrator" / "out" / "result.json").write_text("an earlier job's")
     tap.release()
     assert "agent2 cannot go on: cannot write" in cluster.processes["orchestrator"].ends_with(1).log
     assert not (cluster.root / "orchestrator" / "out" / "result.json").exists()

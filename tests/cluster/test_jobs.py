@@ -4,7 +4,6 @@ import asyncio
 import itertools
 import json
 import socket
-import urllib.request
 
 import numpy as np
 import psutil
@@ -12,9 +11,9 @@ import pytest
 import scipy.sparse as sp
 from support.daemons import assert_certified, deal, port_of, torus_edges, wait_for
 from support.relay import Relay
+from support.stand_ins import Tap
 
 from diagsdp._cluster.config import load_orchestrator_config
-from diagsdp._cluster.processes import reserved_address
 from diagsdp._problems.quadratic import Quadratic
 from orchestrator._daemon import Daemon
 
@@ -54,27 +53,31 @@ def test_a_job_with_http_proxy_set_and_json_logs(make_cluster):
     assert all(labels[id_] == int(label) for id_, label in (line.split(",") for line in borrowed))
 
 
-def test_packets_and_offers_of_more_than_4_mib(make_cluster):
-    size = 280_000  # 16 bytes each in an offer, and 32 in a packet
+def test_a_boundary_of_more_than_4_mib_a_packet(make_cluster):
+    size, rank = 2400, 512
     rows = np.arange(size)
     halves = [sp.coo_array((np.ones(size // 2), (rows[k::2], (rows[k::2] + 1) % size)), (size, size)) for k in (0, 1)]
     halves = [half + half.T for half in halves]
-    cluster = make_cluster(*map(sdp_part, halves), problem="sdp", rank=8, tol=0.3, insecure=True)
-    relay = cluster.enter_context(Relay(port_of(cluster.addresses["agent2"])))
-    cluster.configure("agent2", advertise=relay.address)
+    cluster = make_cluster(*map(sdp_part, halves), problem="sdp", rank=rank, tol=0.05, trace="none", insecure=True)
+    relay = cluster.relay_to("agent2")
     result = cluster.solve()
     ids, _, factor, _ = cluster.rows()
     factor = factor[np.argsort(np.array(ids, int))]
     assert result["relaxation"] == pytest.approx(np.sum(factor * (sum(halves) @ factor)))
-    assert result["bound"] <= -2 * size <= result["relaxation"] < -1.4 * size  # an even cycle
-    assert relay.forwarded > result["iterations"] * size * 32
+    assert result["bound"] <= -2 * size <= result["relaxation"] <= -1.9 * size  # an even cycle
+    assert relay.forwarded / result["iterations"] > size * rank * 4 > 4 << 20
+
+
+def test_an_offer_of_more_than_4_mib(make_cluster):
+    size = 270_000  # of 16 bytes each
+    large, small = sdp_part(sp.csr_array((size, size))), sdp_part(sp.csr_array((1000, 1000)))
+    assert make_cluster(large, small, problem="sdp", rank=1).solve()["vertices"] == size
 
 
 def test_twenty_jobs_leave_memory_threads_and_files_flat(make_cluster):
-    edges = torus_edges(100)
-    cluster = make_cluster(*deal(edges, 2), tol=1e-2, rank=32, trace="none")
-    metrics = cluster.enter_context(reserved_address())
-    cluster.configure("agent1", http=metrics)
+    edges = torus_edges(24)
+    cluster = make_cluster(*deal(edges, 2), tol=1e-2, rank=512, trace="none")
+    metric = cluster.serve_metrics("agent1")
     agents = [psutil.Process(agent.pid) for agent in cluster.start_agents()]
     usage = []
     for job in range(1, 21):
@@ -82,10 +85,8 @@ def test_twenty_jobs_leave_memory_threads_and_files_flat(make_cluster):
         wait_for(lambda job=job: all(cluster.processes[n].log.count("job is done") == job for n in cluster.names))
         usage.append([(agent.memory_info().rss, agent.num_threads(), agent.num_fds()) for agent in agents])
     growth = np.median(usage[15:], axis=0) - np.max(usage[2:7], axis=0)
-    assert np.all(growth <= [4 << 20, 2, 2]), usage  # the rows of one job take 2 MB
-
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{metrics}/metrics") as page:
-        assert 'diagsdp_agentd_jobs_total{agent="agent1"} 20.0' in page.read().decode()
+    assert np.all(growth <= [4 << 20, 2, 2]), usage  # a leak of V alone would add 7 MB
+    assert metric("jobs_total") == 20
 
 
 def test_the_same_daemons_serve_other_problems_and_new_files(make_cluster):
@@ -145,3 +146,20 @@ def test_check_tries_everything_and_joins_nothing(make_cluster):
         "job",
     ]
     assert cluster.states() == {"agent1": "waiting", "agent2": "waiting"}
+
+
+def test_another_protocol_version_is_said_at_both_ends(make_cluster):
+    def from_the_future(message):
+        message.hello.protocol += 1
+
+    cluster = make_cluster(EDGES)
+    Tap(cluster, "agent1", alter=from_the_future)
+    for daemon in (cluster.start("orchestrator"), cluster.start("agent1")):
+        daemon.wait_for_log("protocol version 2 and the server version 1. Install the same release")
+
+
+def test_two_agents_with_one_output_folder_are_warned(make_cluster):
+    cluster = make_cluster(*deal(EDGES, 2))
+    cluster.configure("agent2", output_dir="../agent1/out")
+    cluster.start("agent1").wait_for_log("listening")
+    cluster.start("agent2").wait_for_log("another agent writes to")

@@ -3,13 +3,16 @@
 import asyncio
 import json
 import os
+import re
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import numpy as np
 import yaml
+from support.relay import Relay
 
 from diagsdp._cluster.config import load_orchestrator_config
 from diagsdp._cluster.names import ORCHESTRATOR, numbered_names
@@ -141,6 +144,25 @@ class Cluster(ExitStack):
     def states(self):
         status = self.status()
         return {agent.name: agent.state for agent in status.agents} if status else {}
+
+    def relay_to(self, name, **options):
+        """Have the other agents reach this one, which is yet to start, through a relay."""
+        relay = self.enter_context(Relay(port_of(self.addresses[name]), **options))
+        self.configure(name, advertise=relay.address)
+        return relay
+
+    def serve_metrics(self, name):
+        """Have an agent that is yet to start serve its metrics. Returns a function that reads one."""
+        address = self.enter_context(reserved_address())
+        self.configure(name, http=address)
+
+        def read(metric):
+            with closing(HTTPConnection(address)) as connection:
+                connection.request("GET", "/metrics")
+                page = connection.getresponse().read().decode()
+            return float(re.search(rf"^diagsdp_agentd_{metric}\S* (.*)", page, re.MULTILINE)[1])
+
+        return read
 
     def rows(self):
         """What the agents have written: ids as text, labels, factor and dual."""

@@ -1,4 +1,4 @@
-"""A loopback TCP relay that delays, cuts and records a link. Put its address in `advertise` or `orchestrator`."""
+"""A loopback TCP relay that delays and cuts a link. Put its address in `advertise` or `orchestrator`."""
 
 import asyncio
 import socket
@@ -9,12 +9,11 @@ from contextlib import suppress
 class Relay:
     """Forwards 127.0.0.1:`self.port` to 127.0.0.1:`port`, each way `delay` seconds late. A context manager."""
 
-    def __init__(self, port, delay=0.0, record=False):
+    def __init__(self, port, delay=0.0):
         self.delay = delay
         self.connections = 0
         self.forwarded = 0  # bytes, both ways
-        self.recorded = []  # with `record`: what the server was sent, one bytearray for each connection
-        self._target, self._record = port, record
+        self._target = port
         self._socket = socket.create_server(("127.0.0.1", 0))
         self.port = self._socket.getsockname()[1]
         self.address = f"127.0.0.1:{self.port}"
@@ -77,15 +76,13 @@ class Relay:
                 self._writers |= writers
                 for writer in writers:
                     writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                record = bytearray() if self._record else None
-                self.recorded += [record] if self._record else []
-                await asyncio.gather(self._pump(client_reader, server, record), self._pump(server_reader, client, None))
+                await asyncio.gather(self._pump(client_reader, server), self._pump(server_reader, client))
         finally:
             self._writers -= writers
             for writer in writers:
                 writer.close()
 
-    async def _pump(self, reader, writer, record):
+    async def _pump(self, reader, writer):
         in_flight = asyncio.Queue()
 
         async def take():
@@ -104,8 +101,6 @@ class Relay:
                     return
                 writer.write(data)
                 self.forwarded += len(data)
-                if record is not None:
-                    record += data
         finally:
             taking.cancel()
             writer.close()
