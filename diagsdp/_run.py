@@ -4,9 +4,10 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import closing
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from diagsdp._arrays import Array
 from diagsdp._errors import InputError, RunError
@@ -38,8 +39,11 @@ def run(
             raise InputError(f"{name} cannot be {count!r}. Give a whole number from 1 to {most}.")
     try:
         if agents is None and parts is None:
-            with _blas_limit(threads):
-                return _run_here(quadratic, settings, threads or _cores(), warm_start, on_progress, stop)
+            threads = threads or _cores()
+            # BLAS threads slow the thin products down, and pay only in the factorization of a large dense matrix.
+            dense = quadratic.couplings.nnz > max(1e6, quadratic.size**2 / 20)
+            with threadpool_limits(threads if dense else 1, "blas"):
+                return _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
 
         from diagsdp._cluster.local import run_local_cluster
         from diagsdp._cluster.partition import partition
@@ -84,12 +88,3 @@ def _run_here(
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _blas_limit(threads: int | None) -> AbstractContextManager[object]:
-    if threads is None:
-        return nullcontext()
-    from threadpoolctl import threadpool_limits
-
-    limits: AbstractContextManager[object] = threadpool_limits(threads, "blas")
-    return limits

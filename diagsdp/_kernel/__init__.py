@@ -1,16 +1,18 @@
 """The compiled kernel (sources in src/), behind array-in, array-out functions."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from diagsdp._arrays import Array, Floats, Indices
 from diagsdp._errors import InputError
 from diagsdp._kernel import _native
 from diagsdp._kernel._native import COLUMNS, THRESHOLDS, VARIANT, Field32, Field64
+
+if TYPE_CHECKING:
+    import scipy.sparse as sp
 
 __all__ = ["COLUMNS", "THRESHOLDS", "VARIANT", "Field", "Field32", "Field64", "Matrix", "aligned_zeros", "padded"]
 
@@ -40,7 +42,7 @@ class Matrix:
     weights: Floats
 
     @classmethod
-    def of(cls, matrix: sp.csr_array) -> "Matrix":
+    def of(cls, matrix: "sp.csr_array") -> "Matrix":
         if matrix.nnz >= 2**31:
             raise InputError("one process takes fewer than 2^30 edges. Spread the problem over more agents.")
         starts, columns = (np.ascontiguousarray(index, np.int32) for index in (matrix.indptr, matrix.indices))
@@ -49,9 +51,6 @@ class Matrix:
     @property
     def size(self) -> int:
         return len(self.starts) - 1
-
-    def to_scipy(self) -> sp.csr_array:
-        return sp.csr_array((self.weights, self.columns, self.starts), shape=(self.size, self.size), copy=True)
 
     def row_sums(self, terms: Floats) -> Floats:
         """Add up `terms`, one for each stored entry, row by row."""

@@ -5,8 +5,8 @@ SPARSE_PRODUCT = 1.2e-9
 _MESSAGE = 4e-4
 
 
-def filter_step(rows: float, entries: float, double: bool, links: int) -> float:
-    return 4e-6 + (2.5e-9 * rows + 6e-10 * entries) * (1 + double) + 2 * _MESSAGE * (links + 2 * bool(links))
+def krylov_step(rows: float, entries: float, double: bool, links: int) -> float:
+    return 1e-5 + (3e-9 * rows + 6e-10 * entries) * (1 + double) + 2 * _MESSAGE * (links + 2 * bool(links))
 
 
 def dense_factor(rows: float) -> float:

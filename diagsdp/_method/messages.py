@@ -97,6 +97,20 @@ class Filter:
 
 
 @dataclass(frozen=True)
+class Lanczos:
+    """For an agent that is alone: go on with Lanczos's recurrence on the same matrix, the block taken as one vector.
+
+    Reports `steps`, that many `alphas`, and `betas`: the block's length before the first step and after each.
+    """
+
+    attempt: int
+    steps: int
+    shift: float  # stop early if the polynomial's logarithm at −shift, over the block's length, …
+    enough: float  # … has reached this
+    double: bool
+
+
+@dataclass(frozen=True)
 class Factor:
     """Factorize M − Diag(y) + shift·D.
 
@@ -154,6 +168,7 @@ Command: TypeAlias = (
     | SweepAsync
     | Measure
     | Filter
+    | Lanczos
     | Factor
     | Keep
     | Project
@@ -178,7 +193,7 @@ class Kind(IntEnum):
     ROWS = 2  # the new v_j
     FIELD = 3  # the same pair for the 8 replicas of the rounding
     SPINS = 4
-    PRODUCT = 5  # and for the 8 columns of the Chebyshev filter
+    PRODUCT = 5  # and for the 8 columns of the randomized certificate
     PROBE = 6
     TOTALS = 7  # a holder's Σ|M_jl|, M_jj and u_j, and its colouring of the edges that it holds between these rows
     SLOTS = 8  # the slot in which each row is updated

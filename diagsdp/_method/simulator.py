@@ -93,7 +93,7 @@ class Simulation:
                 shares = [vars(agent.rows) for agent in self.agents]
                 rows = {name: np.concatenate([share[name] for share in shares]) for name in shares[0]}
                 order = np.argsort(rows["ids"])
-                return Result(**vars(done.value), **{name: column[order] for name, column in rows.items()})
+                return Result(**(vars(done.value) | {name: column[order] for name, column in rows.items()}))
         return None
 
     def _perform(self, command: Command) -> list[Report] | None:

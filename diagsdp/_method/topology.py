@@ -91,3 +91,12 @@ def find_topology(offers: Mapping[str, Array], parents: Mapping[str, str] | None
         if not parents and own_groups and own_groups[0].owner < agent:
             tree[names[agent]] = names[own_groups[0].owner]
     return Topology(names, tree, groups, tuple(seats))
+
+
+def colour_table(touches: Array) -> Indices:
+    """Greedily colour a small graph that is given as a symmetric table."""
+    colours = np.zeros(len(touches), np.int64)
+    for k in range(len(touches)):
+        taken = set(colours[:k][touches[k, :k]].tolist())
+        colours[k] = min(set(range(len(taken) + 1)) - taken)
+    return colours

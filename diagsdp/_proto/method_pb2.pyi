@@ -43,6 +43,7 @@ class Command(_message.Message):
     ANNEAL_FIELD_NUMBER: _builtins.int
     GRAFT_FIELD_NUMBER: _builtins.int
     FINISH_FIELD_NUMBER: _builtins.int
+    LANCZOS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def survey(self) -> Global___Survey: ...
     @_builtins.property
@@ -71,6 +72,8 @@ class Command(_message.Message):
     def graft(self) -> Global___Graft: ...
     @_builtins.property
     def finish(self) -> Global___Finish: ...
+    @_builtins.property
+    def lanczos(self) -> Global___Lanczos: ...
     def __init__(
         self,
         *,
@@ -88,12 +91,13 @@ class Command(_message.Message):
         anneal: Global___Anneal | None = ...,
         graft: Global___Graft | None = ...,
         finish: Global___Finish | None = ...,
+        lanczos: Global___Lanczos | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "command", b"command", "factor", b"factor", "filter", b"filter", "finish", b"finish", "graft", b"graft", "keep", b"keep", "measure", b"measure", "project", b"project", "reshape", b"reshape", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "command", b"command", "factor", b"factor", "filter", b"filter", "finish", b"finish", "graft", b"graft", "keep", b"keep", "lanczos", b"lanczos", "measure", b"measure", "project", b"project", "reshape", b"reshape", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "command", b"command", "factor", b"factor", "filter", b"filter", "finish", b"finish", "graft", b"graft", "keep", b"keep", "measure", b"measure", "project", b"project", "reshape", b"reshape", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "command", b"command", "factor", b"factor", "filter", b"filter", "finish", b"finish", "graft", b"graft", "keep", b"keep", "lanczos", b"lanczos", "measure", b"measure", "project", b"project", "reshape", b"reshape", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish"]  # noqa: Y015
+    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos"]  # noqa: Y015
     _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
 
@@ -434,6 +438,43 @@ class Filter(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Filter: _TypeAlias = Filter  # noqa: Y015
+
+@_typing.final
+class Lanczos(_message.Message):
+    """What an agent that is alone gets instead of Filter: goes on with Lanczos's recurrence on the same matrix, with the 8
+    columns taken as one vector. Reports `steps`, that many `alphas`, and `betas`: the vector's D-weighted length before
+    the first step and after each.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ATTEMPT_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    SHIFT_FIELD_NUMBER: _builtins.int
+    ENOUGH_FIELD_NUMBER: _builtins.int
+    DOUBLE_FIELD_NUMBER: _builtins.int
+    attempt: _builtins.int
+    steps: _builtins.int
+    shift: _builtins.float
+    """It may stop early, once T + shift is positive definite and log(det(T + shift) / product of betas) >= enough."""
+    enough: _builtins.float
+    double: _builtins.bool
+    def __init__(
+        self,
+        *,
+        attempt: _builtins.int = ...,
+        steps: _builtins.int = ...,
+        shift: _builtins.float = ...,
+        enough: _builtins.float = ...,
+        double: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "double", b"double", "enough", b"enough", "shift", b"shift", "steps", b"steps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Lanczos: _TypeAlias = Lanczos  # noqa: Y015
 
 @_typing.final
 class Factor(_message.Message):

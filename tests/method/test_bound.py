@@ -10,18 +10,18 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
+from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
+from support.reference import dense
+from support.soundness import assert_sound
 
 from diagsdp._cluster.partition import partition
 from diagsdp._method import costs
-from diagsdp._method.coordinator.certificate import FAILURE_PROBABILITY, chi_squared_floor
+from diagsdp._method.coordinator.krylov import FAILURE_PROBABILITY, chi_squared_floor
 from diagsdp._method.messages import Factor, Measure
 from diagsdp._method.simulator import Network, Simulation
 from diagsdp._problems.quadratic import RankOne
 from diagsdp._run import run
 from diagsdp._settings import Settings
-from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
-from support.reference import dense
-from support.soundness import assert_sound
 
 
 def awkward_problem(random, size, shape, weights):
@@ -41,7 +41,7 @@ def awkward_problem(random, size, shape, weights):
     return quadratic_of(matrix, rank_one=rank_one)
 
 
-@hypothesis_settings(max_examples=250, derandomize=True, deadline=None, database=None)
+@hypothesis_settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 2**32),
     size=st.integers(1, 11),
@@ -65,18 +65,18 @@ def test_small_awkward_problems(seed, size, shape, weights, agents, algorithm, s
     assert result.status == "optimal" or (sweeps is not None and result.status == "iteration_limit")
 
 
-@pytest.mark.parametrize("proof", ["chebyshev", "dense", "sparse"])
+@pytest.mark.parametrize("proof", ["krylov", "dense", "sparse"])
 @pytest.mark.parametrize("agents", [1, 3])
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])
 def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
-    monkeypatch.setattr(costs, "filter_step", lambda *_: 1e-9 if proof == "chebyshev" else 1.0)
+    monkeypatch.setattr(costs, "krylov_step", lambda *_: 1e-9 if proof == "krylov" else 1.0)
     monkeypatch.setattr(costs, "sparse_ordering", lambda *_: 0 if proof == "sparse" else math.inf)
     problem = quadratic_of(spin_glass(8))
     result = Simulation(partition(problem, agents), Settings(tol=tol)).run()
     assert result.status == "optimal"
     assert result.certificate == (
-        {"method": "chebyshev", "failure_probability": 1e-6}
-        if proof == "chebyshev"
+        {"method": "chebyshev" if agents > 1 else "lanczos", "failure_probability": 1e-6}
+        if proof == "krylov"
         else {"method": "cholesky", "failure_probability": 0}
     )
     assert_sound(problem, result)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.quadratics import quadratic_of, spin_glass
 
 from diagsdp._cluster.partition import partition
 from diagsdp._errors import InputError, ProtocolError
@@ -12,7 +13,6 @@ from diagsdp._method.messages import Factor, Kind, Measure, Packet, Sweep
 from diagsdp._method.simulator import Simulation
 from diagsdp._method.topology import find_topology
 from diagsdp._settings import Settings
-from support.quadratics import quadratic_of, spin_glass
 
 PATH = [quadratic_of(1 - np.eye(3), np.array(ids)) for ids in ([0, 1, 2], [1, 2, 3], [3, 4, 5])]
 UNIT = np.eye(2, 8, dtype=np.float32)

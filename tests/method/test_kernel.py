@@ -7,11 +7,11 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from support.quadratics import random_matrix, spin_glass
+from support.reference import sequential_sweep
 
 from diagsdp._kernel import COLUMNS, THRESHOLDS, Field32, Field64, Matrix, aligned_zeros
 from diagsdp._method.agent.layout import lay_out
-from support.quadratics import random_matrix, spin_glass
-from support.reference import sequential_sweep
 
 NOTHING = np.zeros(0, int)
 TOLERANCE = {np.float32: 2e-4, np.float64: 1e-12}
@@ -74,10 +74,15 @@ def test_products_take_the_external_parts(dtype):
 def test_recurrence(dtype):
     matrix, _, x, field, random = bound_field(50, COLUMNS, dtype)
     *_, previous, other, _ = bound_field(50, COLUMNS, dtype, density=0.3)
-    gain, shift = random.standard_normal((2, 50)).astype(dtype)
-    expected = gain[:, None] * (matrix @ x) + shift[:, None] * x - previous
-    field.recur(0, 50, gain, shift, other)
+    terms = random.random((50, 3)).astype(dtype)
+    gain, shift, weight = terms.T[:, :, None]
+    expected = 2 * (gain * (matrix @ x) + shift * x) - 3 * previous
+    product = field.recur(0, 50, terms, 2, 3, other)
     np.testing.assert_allclose(previous, expected, atol=TOLERANCE[dtype])
+    assert product == pytest.approx((weight * expected * x).sum(), TOLERANCE[dtype])
+    squares = field.subtract(0, 50, terms, 0.5, other)
+    np.testing.assert_allclose(previous, expected - x / 2, atol=TOLERANCE[dtype])
+    assert squares == pytest.approx((weight * previous**2).sum(), TOLERANCE[dtype])
 
 
 def test_annealing_samples_the_boltzmann_distribution():

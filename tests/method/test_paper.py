@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
+from support.reference import dense, relaxation_minimum, sequential_order, sequential_sweep
 
 from diagsdp._cluster.partition import partition
 from diagsdp._method.agent.iterate import PAPER_MARGIN
@@ -11,8 +13,6 @@ from diagsdp._method.messages import Arrange, Sweep
 from diagsdp._method.simulator import Network, Simulation
 from diagsdp._run import run
 from diagsdp._settings import Settings
-from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
-from support.reference import dense, relaxation_minimum, sequential_order, sequential_sweep
 
 UNRULY = Network(delay=0.001, jitter=0.01, repeats=0.2)
 

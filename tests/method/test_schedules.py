@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
+from support.soundness import assert_sound
 
 from diagsdp._cluster.partition import partition
 from diagsdp._method.agent import links
 from diagsdp._method.simulator import Network, Simulation
 from diagsdp._run import run
 from diagsdp._settings import Settings
-from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
-from support.soundness import assert_sound
 
 
 @pytest.mark.parametrize("seed", [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 500))])

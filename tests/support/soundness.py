@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from support.reference import brute_force_minimum, dense, relaxation_minimum
 
 

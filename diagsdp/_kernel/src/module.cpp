@@ -71,8 +71,11 @@ template <class T> nb::class_<Bound<T>> bind_field(nb::module_ &m, const char *n
       .def("measure", [](B &b, int first, int last, const Out<double> &y, const Out<T> &tangents) {
         operations<T>().measure(b.f, first, last, y.data(), tangents.data());
       }, nb::arg(), nb::arg(), exact, exact, Unlocked())
-      .def("recur", [](B &b, int first, int last, const In<T> &gain, const In<T> &shift, const B &previous) {
-        operations<T>().recur(b.f, first, last, gain.data(), shift.data(), previous.f.x);
+      .def("recur", [](B &b, int first, int last, const In<T> &terms, T ahead, T behind, const B &previous) {
+        return operations<T>().recur(b.f, first, last, terms.data(), ahead, behind, previous.f.x);
+      }, Unlocked())
+      .def("subtract", [](B &b, int first, int last, const In<T> &terms, T factor, const B &from) {
+        return operations<T>().subtract(b.f.x, first, last, terms.data(), factor, from.f.x);
       }, Unlocked());
 }
 

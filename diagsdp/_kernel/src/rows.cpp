@@ -179,19 +179,52 @@ template <class T> void measure(const Field<T> &f, int first, int last, double *
   });
 }
 
-// One step of a three-term recurrence on kColumns columns: previous_j ← gain_j·g_j + shift_j·x_j − previous_j.
-template <class T> void recur(const Field<T> &field, int first, int last, const T *gain, const T *shift, T *previous) {
-  with_terms<kColumns>(field, last, [=](auto shape) {
+// Adds up what `row` returns, lane by lane over short runs of rows, and in float64 from run to run.
+template <class T, class Row> INLINE double sum_rows(int first, int last, Row row) {
+  double sum = 0;
+  for (int j = first; j < last;) {
+    Vector<T> run = {};
+    for (const int end = last - j < 32 ? last : j + 32; j < end; ++j) run += row(j);
+    sum += total<T>(run);
+  }
+  return sum;
+}
+
+// One step of a three-term recurrence on kColumns columns. Each row has three terms: a gain, a shift and a weight.
+// previous_j ← ahead·(gain_j·g_j + shift_j·x_j) − behind·previous_j. Returns the weighted product of that with x.
+template <class T>
+double recur(const Field<T> &field, int first, int last, const T *terms, T ahead, T behind, T *previous) {
+  return with_terms<kColumns>(field, last, [=](auto shape) {
     constexpr int L = kLanes<T>;
+    constexpr bool plain = shape.plain;
     const Field<T> f = field;
-    for (int j = first; j < last; ++j) {
-      Vector<T> g[kColumns / L];
-      gather<T, kColumns, shape.plain>(f, j, g);
+    return sum_rows<T>(first, last, [&](size_t j) __attribute__((always_inline)) {
+      const T gain = terms[3 * j], shift = terms[3 * j + 1], weight = terms[3 * j + 2];
+      Vector<T> g[kColumns / L], product = {};
+      gather<T, kColumns, plain>(f, j, g);
       for (int k = 0; k < kColumns / L; ++k) {
-        const size_t at = size_t(j) * kColumns + k * L;
-        store(previous + at, gain[j] * g[k] + (shift[j] * load(f.x + at) - load(previous + at)));
+        const size_t at = j * kColumns + k * L;
+        const Vector<T> x = load(f.x + at), next = ahead * (gain * g[k] + shift * x) - behind * load(previous + at);
+        store(previous + at, next);
+        product = k ? product + next * x : next * x;
       }
+      return weight * product;
+    });
+  });
+}
+
+// from_j ← from_j − factor·x_j. Returns its weighted squared length.
+template <class T> double subtract(const T *x, int first, int last, const T *terms, T factor, T *from) {
+  constexpr int L = kLanes<T>;
+  return sum_rows<T>(first, last, [=](size_t j) {
+    Vector<T> squares = {};
+    for (int k = 0; k < kColumns / L; ++k) {
+      const size_t at = j * kColumns + k * L;
+      const Vector<T> rest = load(from + at) - factor * load(x + at);
+      store(from + at, rest);
+      squares = k ? squares + rest * rest : rest * rest;
     }
+    return terms[3 * j + 2] * squares;
   });
 }
 
@@ -233,7 +266,7 @@ void energies(const Field<float> &f, int first, int last, double *out) {
   for (int column = 0; column < kColumns; ++column) out[column] = sums[column];
 }
 
-template <class T> constexpr Operations<T> operations = {sweep<T>, multiply<T>, measure<T>, recur<T>};
+template <class T> constexpr Operations<T> operations = {sweep<T>, multiply<T>, measure<T>, recur<T>, subtract<T>};
 
 }  // namespace
 

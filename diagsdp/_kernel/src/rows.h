@@ -31,7 +31,8 @@ template <class T> struct Operations {
   double (*sweep)(const Field<T> &, Batches, T beta, const T *damping, T damping_factor);
   void (*multiply)(const Field<T> &, int first, int last, T *out);
   void (*measure)(const Field<T> &, int first, int last, double *y, T *tangents);
-  void (*recur)(const Field<T> &, int first, int last, const T *gain, const T *shift, T *previous);
+  double (*recur)(const Field<T> &, int first, int last, const T *terms, T ahead, T behind, T *previous);
+  double (*subtract)(const T *x, int first, int last, const T *terms, T factor, T *from);
 };
 
 struct Kernel {

@@ -13,9 +13,9 @@ from diagsdp._kernel import COLUMNS, Matrix
 from diagsdp._method import messages
 from diagsdp._method.agent.answer import Answer
 from diagsdp._method.agent.asynchronous import Asynchronous
-from diagsdp._method.agent.chebyshev import Chebyshev
 from diagsdp._method.agent.cholesky import Cholesky
 from diagsdp._method.agent.iterate import Iterate
+from diagsdp._method.agent.krylov import Krylov
 from diagsdp._method.agent.links import Sharing
 from diagsdp._method.agent.mailbox import Mailbox, Steps
 from diagsdp._method.agent.rounding import Replicas
@@ -72,7 +72,7 @@ class Agent:
         self._steps: Steps[Sums] | None = None
         self._job: Begin | None = None
         self._iterate: Iterate | None = None
-        self._chebyshev: Chebyshev | None = None
+        self._krylov: Krylov | None = None
         self._answer: Answer | None = None
         self._replicas: Replicas | None = None
 
@@ -122,8 +122,8 @@ class Agent:
                 return {}
         iterate = _due(self._iterate)
         yield from iterate.spread()
-        if not isinstance(command, messages.Filter):
-            self._chebyshev = None  # its memory is wanted
+        if not isinstance(command, messages.Filter | messages.Lanczos):
+            self._krylov = None  # its memory is wanted
         match command:
             case messages.Sweep():
                 _require(all(1 <= omega < 2 for omega in command.omegas), "an ω outside [1, 2)")
@@ -134,10 +134,11 @@ class Agent:
             case messages.Measure():
                 return (yield from iterate.measure(command.ritz))
             case messages.Filter():
-                if self._chebyshev is None or self._chebyshev.attempt != command.attempt:
-                    _require(command.low < command.high, "an empty interval")
-                    self._chebyshev = Chebyshev(iterate.site, iterate.y, command, self._random(2, command.attempt))
-                return (yield from self._chebyshev.advance(command.steps))
+                _require(command.low < command.high, "an empty interval")
+                return (yield from self._krylov_for(command).filter(command))
+            case messages.Lanczos():
+                _require(len(self._mailbox.names) == 1, "Lanczos to an agent that is not alone")
+                return (yield from self._krylov_for(command).lanczos(command))
             case messages.Factor():
                 _require(self._trusted or len(self._mailbox.names) == 1, "a request for a Schur complement")
                 return (yield from self._cholesky.attempt(iterate.y, command))
@@ -210,6 +211,12 @@ class Agent:
             "mass": (float(site.mass.sum()),),
             "stale": (float(site.totals.leftover.any()),),
         }
+
+    def _krylov_for(self, command: messages.Filter | messages.Lanczos) -> Krylov:
+        if self._krylov is None or self._krylov.attempt != command.attempt:
+            iterate, self._krylov = _due(self._iterate), None
+            self._krylov = Krylov(iterate.site, iterate.y, command, self._random(2, command.attempt))
+        return self._krylov
 
     @property
     def _parent(self) -> int:

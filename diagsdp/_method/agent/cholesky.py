@@ -67,7 +67,7 @@ class Cholesky:
         if dense > budget:
             return -1, None
         self._entries = private * (size - private / 2)
-        whole = sp.csr_array((site.matrix.weights, site.matrix.columns, site.matrix.starts), (size, size)).toarray()
+        whole = _as_scipy(site.matrix).toarray()
         np.fill_diagonal(whole, diagonal)
         if site.sigma:
             whole += site.sigma * np.outer(site.totals.u, site.totals.u)
@@ -81,7 +81,7 @@ class Cholesky:
 
         matrix, private = self._site.matrix, self._site.layout.first_shared
         order = np.arange(matrix.size)
-        inner = matrix.to_scipy()[:private, :private]
+        inner = _as_scipy(matrix)[:private, :private]
         if inner.nnz:
             order[:private] = pymetis.nested_dissection(pymetis.CSRAdjacency(inner.indptr, inner.indices))[0]
         return order, matrix.permuted(order)
@@ -102,6 +102,11 @@ class Cholesky:
         return keys, front
 
 
+def _as_scipy(matrix: Matrix) -> sp.csr_array:
+    """A view, to be read only: SciPy may sort it in place."""
+    return sp.csr_array((matrix.weights, matrix.columns, matrix.starts), (matrix.size, matrix.size))
+
+
 def _eliminate_densely(lower: Floats, pivots: int) -> Floats | None:
     """As `Matrix.eliminate`. Only the lower triangle counts."""
     try:
@@ -114,5 +119,5 @@ def _eliminate_densely(lower: Floats, pivots: int) -> Floats | None:
         return np.tril(lower[pivots:, pivots:])
     from scipy.linalg import solve_triangular
 
-    border = solve_triangular(factor, lower[pivots:, :pivots].T, lower=True, check_finite=False)
+    border: Floats = solve_triangular(factor, lower[pivots:, :pivots].T, lower=True, check_finite=False)
     return np.tril(lower[pivots:, pivots:] - border.T @ border)

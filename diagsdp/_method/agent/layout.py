@@ -12,6 +12,7 @@ import numpy as np
 
 from diagsdp._arrays import Array, Indices
 from diagsdp._kernel import COLUMNS, Matrix
+from diagsdp._method.topology import colour_table
 
 _BLOCK = 4096  # rows that are sorted together, and stay in the cache meanwhile
 _TASK = 2 * _BLOCK  # the fewest rows that are worth handing to a thread
@@ -102,15 +103,6 @@ def _colour_tasks(matrix: Matrix, private: Indices, task_size: int) -> Indices |
     touches = matrix.contacts(task, count)
     stages = colour_table(touches)
     return stages if stages.max() < count / 2 else None
-
-
-def colour_table(touches: Array) -> Indices:
-    """Greedily colour a small graph that is given as a symmetric table."""
-    colours = np.zeros(len(touches), np.int64)
-    for k in range(len(touches)):
-        taken = set(colours[:k][touches[k, :k]].tolist())
-        colours[k] = min(set(range(len(taken) + 1)) - taken)
-    return colours
 
 
 def _sort_into_runs(matrix: Matrix, segment: Indices, visit: Indices, rows: Indices) -> tuple[Indices, Indices]:

@@ -21,7 +21,7 @@ from diagsdp._settings import Settings
 
 __all__ = ["Coordinator"]
 
-_FLOOR = 0.01  # of D, against the mean of the rows' absolute sums
+_FLOOR = 0.3  # of D, against the mean of the rows' absolute sums
 _PHASES = {"solving": "solve", "certifying": "certify", "rounding": "round"}
 
 

@@ -1,5 +1,6 @@
 """Blocks of sweeps under DSA or DAA, and the figures that they leave."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -33,8 +34,11 @@ class Descent:
 
     @property
     def remaining(self) -> float:
-        """A rough guess at how far the objective has yet to fall, as a δ: right if the error goes as 1/k."""
-        return self.fall * max(self.iteration, 1) / self.job.trace
+        """A rough guess at the δ that a proof needs.
+
+        If the error goes as 1/k, k times the fall is left. The worst spot of a larger problem is further from the mean.
+        """
+        return self.fall * max(self.iteration, 1) / self.job.trace * max(0.5, math.log(self.job.vertices + 1) / 10)
 
     def measure(self, ritz: bool = False) -> Commands[Answers]:
         measured = yield Measure(ritz)

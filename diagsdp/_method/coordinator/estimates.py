@@ -1,5 +1,7 @@
 """Figures that follow from the agents' Gram sums."""
 
+import math
+
 import numpy as np
 
 from diagsdp._method.coordinator.job import Answers
@@ -27,4 +29,4 @@ def x_change(measured: Answers, rank: int) -> float | None:
     if not measured.all_have("change"):
         return None
     steps, both, mixed = measured.totals("change", 3 * rank * rank).reshape(3, rank, rank)
-    return float(np.sqrt(max(0.0, np.vdot(steps, both) + np.vdot(mixed, mixed.T)) / 2))
+    return math.sqrt(max(0.0, float(np.vdot(steps, both) + np.vdot(mixed, mixed.T))) / 2)

@@ -8,9 +8,8 @@ import numpy as np
 from diagsdp._errors import InputError, ProtocolError
 from diagsdp._kernel import padded
 from diagsdp._method import costs
-from diagsdp._method.agent.layout import colour_table
 from diagsdp._method.coordinator.job import Answers
-from diagsdp._method.topology import Topology
+from diagsdp._method.topology import Topology, colour_table
 from diagsdp._settings import MAX_RANK, Settings
 
 _FIRST_RANK = 24

@@ -1,13 +1,14 @@
 """When to sweep, when to try a certificate, when to add columns, and when to give up."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from diagsdp._kernel import padded
-from diagsdp._method.coordinator.certificate import DOMINANCE, Certifier, Proof
+from diagsdp._method.coordinator.certificate import DOMINANCE, Certifier
 from diagsdp._method.coordinator.descent import Descent
 from diagsdp._method.coordinator.estimates import ritz_estimate
 from diagsdp._method.coordinator.job import Commands
+from diagsdp._method.coordinator.krylov import Proof
 from diagsdp._method.messages import Keep
 from diagsdp._outcome import Status, relative_gap
 
@@ -37,12 +38,13 @@ class Search:
     enter: Callable[[str], None]  # a phase
     on_bound: Callable[[float], None]  # scaled
     _caution: float = 1.0  # how far the estimate has turned out to be too low
-    _failures: int = 0  # at this rank
-    _pace: float = 0.6  # the estimate against the descent's own guess, when last compared
+    _depths: list[float] = field(default_factory=list)  # found by the failed proofs at this rank; 0 if unknown
+    _pace: float = 1.0  # the estimate against the descent's own guess, when last compared
 
     def run(self) -> Commands[tuple[Status, Certified]]:
         descent, job, tol = self.descent, self.descent.job, self.descent.settings.tol
         dominance_failed = False
+        self.on_bound(-job.mass)
         while True:
             if not dominance_failed and job.gap(-job.mass, descent.objective) <= 0.9 * tol:
                 if (kept := (yield from self._keep(DOMINANCE))).gap <= tol:
@@ -66,9 +68,9 @@ class Search:
         descent = self.descent
         ritz, fullness = ritz_estimate((yield from descent.measure(ritz=True)), descent.rank, descent.double)
         # Where V uses all its columns alike, the lowest eigenvector lies mostly outside their span.
-        estimate = max(ritz * (1 + 4 * fullness), 0.6 * descent.remaining)
+        estimate = max(ritz * (1 + 4 * fullness), descent.remaining)
         if not at_rest and self._caution * estimate > _READY * shift:
-            self._pace = max(0.6, min(estimate / descent.remaining / 2, 4 * self._pace))
+            self._pace = max(1.0, min(estimate / descent.remaining / 2, 4 * self._pace))
             return None
 
         yield from descent.smooth()
@@ -85,16 +87,24 @@ class Search:
         if self.halted():
             return None
 
-        self._failures += 1
-        unexplained = max(proof.depth, shift) / max(estimate, 1e-300)
-        cramped = fullness > 0.02 and (unexplained > 8 or self._failures >= 2)
-        if descent.rank < self.most_rank and (cramped or at_rest or self._failures >= 4):
-            self._caution, self._failures = 1.0, 0
+        return (yield from self._learn(proof.depth, max(proof.depth, shift) / max(estimate, 1e-300), fullness, at_rest))
+
+    def _learn(
+        self, depth: float, surprise: float, fullness: float, at_rest: bool
+    ) -> Commands[tuple[Status, Certified] | None]:
+        """After a failed proof, add columns if V is cramped. Else sweep for longer, or give up if that cannot help."""
+        descent = self.descent
+        self._depths.append(depth)
+        failures = len(self._depths)
+        stuck = failures >= 3 if not depth else failures >= 2 and depth > 0.75 * self._depths[-2]
+        cramped = (fullness > 0.15 and surprise > 8) or (fullness > 0.005 and stuck)
+        if descent.rank < self.most_rank and (cramped or at_rest or failures >= _MOST_FAILURES // 2):
+            self._caution, self._depths = 1.0, []
             yield from descent.reshape(min(padded(descent.rank * 4 // 3 + 1), self.most_rank), descent.double)
-        elif self._failures >= (3 if at_rest or (proof.depth and unexplained > 300) else _MOST_FAILURES):
+        elif failures >= (3 if at_rest or (depth and stuck and surprise > 300) else _MOST_FAILURES):
             return (yield from self._give_up("stalled"))
         else:
-            self._caution = max(1.5 * self._caution, min(unexplained, 3 * self._caution))
+            self._caution = max(1.5 * self._caution, min(surprise, 6 * self._caution))
         return None
 
     def _give_up(self, status: Status) -> Commands[tuple[Status, Certified]]:
