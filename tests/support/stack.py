@@ -1,0 +1,92 @@
+"""A Compose project under test, and an independent check of what its containers write."""
+
+import csv
+import json
+import os
+import re
+import secrets
+import subprocess
+import time
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+from support.docker import compose_command, docker
+from support.packaging import run
+
+
+class Stack:
+    """The services of `folder`/docker-compose.yml. Leaving the `with` block removes containers and network."""
+
+    def __init__(self, folder, image, **variables):
+        self.folder = folder
+        self._project = f"diagsdptest{secrets.token_hex(4)}"
+        self._environment = os.environ | {"DIAGSDP_IMAGE": image, "COMPOSE_PROJECT_NAME": self._project} | variables
+        self.network = f"{self._project}_cluster"
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        try:
+            print(self.compose("logs", "--no-color"))  # pytest shows it on a failure
+        finally:
+            self.compose("down", "--timeout", "0")
+
+    def compose(self, *arguments):
+        return run(*compose_command(), *arguments, cwd=self.folder, env=self._environment)
+
+    def container(self, service):
+        labels = f"project={self._project}", f"service={service}"
+        filters = [f"--filter=label=com.docker.compose.{label}" for label in labels]
+        (found,) = docker("ps", "--all", "--quiet", *filters).split()
+        return found
+
+    def inspect(self, service):
+        return json.loads(docker("inspect", self.container(service)))[0]
+
+    def output(self, service):
+        """What the service has printed since it was last started."""
+        state = self.inspect(service)
+        command = ["docker", "logs", "--since", state["State"]["StartedAt"], state["Id"]]
+        return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True).stdout
+
+    def await_output(self, service, pattern, seconds=90):
+        """The last match, once there is one."""
+        deadline = time.monotonic() + seconds
+        while True:
+            running = self.inspect(service)["State"]["Running"]
+            if matches := re.findall(pattern, self.output(service)):
+                return matches[-1]
+            assert running, f"{service} ended without printing {pattern!r}"
+            assert time.monotonic() < deadline, f"{service} did not print {pattern!r}"
+            time.sleep(0.1)
+
+    def await_exit(self, service):
+        return int(docker("wait", self.container(service), timeout=200))
+
+
+def assert_certified_cut(adjacency, summary, folders, tol):
+    """Check the agents' files against the graph, whose ids are its row numbers, with none of the product's code."""
+    lines = [line for folder in folders for line in csv.DictReader((folder / "assignment.csv").read_text().split())]
+    ids, labels = (np.array([int(line[column]) for line in lines]) for column in ("id", "label"))
+    order = np.argsort(ids)
+    assert np.array_equal(ids[order], np.arange(adjacency.shape[0]))
+    factor, dual = (
+        np.concatenate([np.load(at / f"{name}.npy") for at in folders])[order] for name in ("factor", "dual")
+    )
+    quarter_laplacian = (sp.diags_array(adjacency.sum(axis=1)) - adjacency) / 4
+    spins = 2.0 * labels[order] - 1
+
+    assert summary["status"] == "optimal"
+    assert summary["value"] == spins @ quarter_laplacian @ spins
+    assert np.allclose(np.linalg.norm(factor, axis=1), 1, rtol=0, atol=1e-9)
+    assert np.isclose(summary["relaxation"], np.sum(factor * (quarter_laplacian @ factor)), rtol=1e-9)
+    assert np.isclose(summary["bound"], dual.sum(), rtol=1e-9)
+    assert 0 <= summary["bound"] - summary["relaxation"] <= tol * summary["bound"]
+
+    # A symmetric matrix is positive definite if elimination along its diagonal meets only positive pivots.
+    slack = sp.csc_matrix(sp.diags_array(dual + 1e-10) - quarter_laplacian)
+    factors = splu(slack, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    assert np.array_equal(factors.perm_r, factors.perm_c)
+    assert factors.U.diagonal().min() > 0
