@@ -71,6 +71,9 @@ class Document:
     def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.where(line)}: {message}")
 
+    def no_edges(self) -> InputError:
+        return InputError(f"{self.source} is empty, with no edges below its header. Give a graph or a matrix.")
+
     def cut_off(self, missing: str) -> InputError:
         last = self.text.count("\n", 0, len(self.text) - 1) + 1
         return self.error(last, f"the file ends without {missing}. It is cut off: copy or export it again.")

@@ -36,6 +36,8 @@ def read_edge_list(top: Outline, *, told: bool = False) -> Instance:
     )
     pairs = read_pairs(top.table(width, skip=skip), columns, ends_are_ids=True)
     count = pairs.ends.shape[1]
+    if not count:
+        raise document.no_edges()
 
     if skip:
         document.check_count(first.line.number, int(first.cells[1]), count)

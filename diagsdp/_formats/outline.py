@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from diagsdp._errors import InputError
 from diagsdp._formats.column_names import names_both_ends, names_numbered_ends
 from diagsdp._formats.document import Document, Line
 from diagsdp._formats.numerals import is_number
@@ -44,7 +43,7 @@ def outline(document: Document) -> Outline:
     delimiter = _delimiter(document)
     rows, comment = _sample(document, delimiter)
     labelled = _matrix_header(rows)
-    top = labelled if labelled is not None else _named_header(rows)
+    top = labelled if labelled is not None else _named_header(rows, delimiter)
     if top is None:
         top = _count_titles(rows, delimiter)
         has_header = _is_header(rows[top:])
@@ -54,7 +53,7 @@ def outline(document: Document) -> Outline:
         document.note_title(title.line)
     header, rows = (rows[top], rows[top + 1 :]) if has_header else (None, rows[top:])
     if not rows:
-        raise InputError(f"{document.source} is empty, with no edges below its header. Give a graph or a matrix.")
+        raise document.no_edges()
     if header is None and comment and len(comment.cells) == len(rows[0].cells) and names_both_ends(comment.cells):
         header = comment
     return Outline(document, delimiter, header, rows, labelled is not None)
@@ -123,9 +122,13 @@ def _matrix_header(rows: list[Sample]) -> int | None:
     return None
 
 
-def _named_header(rows: list[Sample]) -> int | None:
+def _named_header(rows: list[Sample], delimiter: str | None) -> int | None:
     for k, (_, cells) in enumerate(rows):
-        if names_both_ends(cells) and not any(map(is_number, cells)) and not _recurs(rows, k):
+        if not names_both_ends(cells) or any(map(is_number, cells)):
+            continue
+        # `u v` among other letters is an edge, and so is `source sink` in a flow network without a header.
+        letters = len(rows) > 1 and all(len(cell) == 1 and cell.isalpha() for row in rows for cell in row.cells)
+        if len(cells) > 2 or not (letters or (delimiter is None and _recurs(rows, k))):
             above_is_data = any(len(row.cells) > 1 and _recurs(rows, j) for j, row in enumerate(rows[:k]))
             return None if above_is_data else k
     return None

@@ -55,7 +55,7 @@ def _digits(data: bytes, stops: Array, lengths: Array) -> Indices:
         words *= np.uint64((10 ** (bits // 8) << bits) + 1)
         words >>= np.uint64(bits)
         words &= np.uint64(kept)
-    values = words.view(np.int64)
+    values: Indices = words.view(np.int64)
     if lengths.max() > 8:
         values += 10**8 * _digits(data, stops - 8, np.maximum(lengths - 8, 0))
     return values

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from diagsdp._formats.document import Document, Line
 from diagsdp._formats.numerals import WeightReader
 from diagsdp._text import counted
 
+_FILTER_LOCK = threading.Lock()  # two threads that change the warning filters at once can leave them changed
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _END_COMMENT = re.compile(r"\s[#%](?:\s.*)?$")
 
@@ -110,7 +112,8 @@ class Table:
         if self.delimiter is None and any(mark in chunk for mark in self.comments):
             lines = [line for line in lines if not line.startswith(tuple(self.comments))]
         try:
-            with warnings.catch_warnings(action="error"):  # NumPy before 2.3 cuts 1.5 down to 1 with only a warning
+            # Older versions of NumPy cut 1.5 down to 1 with only a warning.
+            with _FILTER_LOCK, warnings.catch_warnings(action="error"):
                 return np.loadtxt(lines, dtype, comments=None, delimiter=self.delimiter, ndmin=1 if "," in dtype else 2)
         except (ValueError, OverflowError, Warning):
             return None

@@ -21,8 +21,10 @@ from diagsdp._problems.instance import Instance
 def read_any_table(document: Document) -> Instance:
     top = _outline(document)
     if top.delimiter is None and top.header is None and may_be_metis(document, top.rows[0].line):
-        with suppress(InputError):  # few other files pass its check that every edge is listed from both ends
-            return read_metis(replace(document, notes=[]))
+        with suppress(InputError):  # few other files pass as a graph without loops that has each edge from both ends
+            graph = read_metis(replace(document, notes=list(document.notes)))
+            if (graph.entries.rows != graph.entries.columns).all():
+                return replace(graph, notes=tuple(dict.fromkeys(graph.notes)))
     return _read_by_shape(top)
 
 

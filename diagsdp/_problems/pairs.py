@@ -38,7 +38,12 @@ def pair_weights(instance: Instance, problem: str, note: Note) -> tuple[sp.csr_a
         upper.data[:] = 1
         note(f"{counted(repeats, 'entry names', 'entries name')} a pair again, with no weight: each pair counts once.")
     elif repeats:
-        upper = _merged(instance, entries, note, mirror_is_one=not terms or entries.layout == "symmetric")
+        # Only the rows that have a repeat are looked at again.
+        low, lengths = np.minimum(entries.rows, entries.columns), np.diff(upper.indptr)
+        crowded = np.bincount(low, minlength=size) > lengths
+        mirror_is_one = not terms or entries.layout == "symmetric"
+        merged = _merged(instance, _where(entries, crowded[low]), note, mirror_is_one=mirror_is_one)
+        upper.data[np.repeat(crowded, lengths)] = merged.data
 
     diagonal = upper.diagonal()
     if diagonal.any():  # it comes first in its row
@@ -91,7 +96,7 @@ def _folded(entries: Entries, size: int) -> sp.csr_array:
     low = np.minimum(entries.rows, entries.columns).astype(np.int32, copy=False)
     high = np.maximum(entries.rows, entries.columns).astype(np.int32, copy=False)
     weights = np.ones(len(low)) if entries.weights is None else entries.weights
-    return sp.csr_array((weights, (low, high)), shape=(size, size))
+    return sp.coo_array((weights, (low, high)), shape=(size, size)).tocsr()  # csr_array keeps repeats in SciPy 1.13.0
 
 
 def _merged(instance: Instance, entries: Entries, note: Note, *, mirror_is_one: bool) -> sp.csr_array:
@@ -99,7 +104,7 @@ def _merged(instance: Instance, entries: Entries, note: Note, *, mirror_is_one: 
     assert entries.weights is not None
     size = len(instance.ids)
     if mirror_is_one and (upper := _exact_mirror(entries, size)) is not None:
-        note("Every pair is listed in both directions with one weight, and counts once.")
+        _note_mirrored(len(entries.rows) - upper.nnz, note)
         return upper
     keys = np.minimum(entries.rows, entries.columns).astype(np.int64) * size + np.maximum(entries.rows, entries.columns)
     order = np.argsort(keys, kind="stable")
@@ -111,9 +116,7 @@ def _merged(instance: Instance, entries: Entries, note: Note, *, mirror_is_one: 
 
     mirrored = (counts == 2) & (entries.rows[first] != entries.rows[last]) & mirror_is_one
     mirrored &= np.abs(merged - entries.weights[last]) <= _MIRROR_ROUNDING * np.abs(merged)
-    if mirrored.any():
-        pairs = counted(int(mirrored.sum()), "pair is", "pairs are")
-        note(f"{pairs} listed in both directions with one weight, which counts once.")
+    _note_mirrored(int(mirrored.sum()), note)
     ambiguous = (counts > 1) & ~mirrored
     if ambiguous.any():
         if instance.duplicates is None:
@@ -125,6 +128,11 @@ def _merged(instance: Instance, entries: Entries, note: Note, *, mirror_is_one: 
         pairs = counted(int(ambiguous.sum()), "repeated pair was", "repeated pairs were")
         note(f"{pairs} merged by the rule `{instance.duplicates}`.")
     return _folded(Entries(entries.rows[first], entries.columns[first], merged), size)
+
+
+def _note_mirrored(pairs: int, note: Note) -> None:
+    if pairs:
+        note(f"{counted(pairs, 'pair is', 'pairs are')} listed in both directions with one weight, which counts once.")
 
 
 def _exact_mirror(entries: Entries, size: int) -> sp.csr_array | None:

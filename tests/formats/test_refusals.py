@@ -41,6 +41,7 @@ def test_weights_that_are_not_finite_numbers(tmp_path, name, weight, cause):
         ("", "is empty"),
         (" \n# nothing\n", "is empty"),
         ("source,target,weight\n", "is empty"),
+        ("source,target\nsource,target\n", "is empty"),
         ("0 0\n", "empty"),
         ("3 2\n1 2 1\n\n# c\n2 4 1\n", "line 5: the index 4 is out of range"),
         ("3 2\n0 1 1\n1 2 1\n", "line 2: the index 0 is out of range"),

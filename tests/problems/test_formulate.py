@@ -136,3 +136,20 @@ def test_notes_reach_the_caller(tmp_path):
 def test_weights_beyond_floating_point(tmp_path, weight, cause):
     with pytest.raises(InputError, match=cause):
         formulate(read_content(tmp_path, f"a b {weight}\nb c {weight}\n"))
+
+
+@pytest.mark.parametrize("rule", ["sum", "mean", "max", "first"])
+@pytest.mark.parametrize("seed", range(5))
+def test_merging_against_a_plain_loop(tmp_path, rule, seed):
+    lines = np.random.default_rng(seed).integers([0, 0, -1], [12, 12, 2], (60, 3)).tolist()
+    listed, expected = {}, {}
+    for i, j, w in lines:
+        listed.setdefault((min(i, j), max(i, j)), []).append((i, w))
+    for (i, j), entries in listed.items():
+        starts, weights = zip(*entries, strict=True)
+        one_edge = sorted(starts) == [i, j] and weights[0] == weights[1]
+        weight = weights[0] if one_edge or rule == "first" else getattr(np, rule)(weights)
+        if weight and i != j:
+            expected[i, j] = weight
+    text = "".join(f"{i} {j} {w}\n" for i, j, w in lines)
+    assert edges_of(read_content(tmp_path, text, duplicates=rule)) == expected

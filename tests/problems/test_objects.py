@@ -40,6 +40,13 @@ def test_repeated_cells_of_a_sparse_matrix_add_up_without_overflow():
     assert matrix.nnz == 2
 
 
+def test_a_data_frame_is_aligned_by_its_labels():
+    frame = pytest.importorskip("pandas").DataFrame([[5, 0, 0], [0, 0, 5], [0, 0, 0]], list("abc"), list("bca"))
+    assert edges_of(as_instance(frame)) == {("a", "b"): 5}
+    with pytest.raises(InputError, match="same vertices"):
+        as_instance(frame.rename(columns={"c": "d"}))
+
+
 def test_parallel_edges():
     assert edges_of(as_instance(nx.MultiGraph([(0, 1), (0, 1)]))) == {(0, 1): 1}
     with pytest.raises(InputError, match="duplicates"):

@@ -1,0 +1,134 @@
+"""verify accepts honest results, and names the fault in tampered ones."""
+
+import json
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from support.readings import read_content
+
+import diagsdp
+from diagsdp._applications.communities import write_communities
+from diagsdp._outcome import relative_gap
+from diagsdp._problems.formulate import formulate
+from diagsdp._results.folder import write_result
+from diagsdp._results.verify import verify
+
+SOLVERS = {"maxcut": diagsdp.maxcut, "sdp": diagsdp.solve, "qubo": diagsdp.qubo, "ising": diagsdp.ising}
+
+
+def random_instance(folder, scale=1.0):
+    """It has loops, and a last vertex with no entry."""
+    rng = np.random.default_rng(0)
+    lines = [f"{i} {j} {rng.normal() * scale}" for i in range(1, 20) for j in range(i, 20) if rng.random() < 0.3]
+    return read_content(folder, "\n".join([f"20 {len(lines)}", *lines]))
+
+
+def faults(instance, result, folder):
+    write_result(folder, result)
+    return " | ".join(verify(instance, folder))
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize(
+    ("scale", "options"), [(1e-30, {}), (1e30, {"tol": 1e-9}), (1, {"max_iterations": 0}), (1, {"max_iterations": 1})]
+)
+def test_honest_results_hold(tmp_path, name, maximize, scale, options):
+    instance = random_instance(tmp_path, scale)
+    assert faults(instance, SOLVERS[name](instance, maximize=maximize, **options), tmp_path) == ""
+
+
+@pytest.mark.parametrize("name", ["maxcut", "qubo"])
+def test_results_from_agents_hold(tmp_path, name):
+    instance = random_instance(tmp_path)
+    assert faults(instance, SOLVERS[name](instance, agents=3), tmp_path) == ""
+
+
+def test_the_order_of_the_lines_is_free(tmp_path):
+    instance = random_instance(tmp_path)
+    result = diagsdp.qubo(instance)
+    turned = {name: getattr(result, name)[::-1] for name in ("ids", "assignment", "factor", "dual")}
+    assert faults(instance, replace(result, **turned), tmp_path) == ""
+
+
+def changed(array, value):
+    array = array.copy()
+    array[0] = value
+    return array
+
+
+TAMPERING = {
+    "value is": lambda r: {"value": r.value + 1e-5},
+    "the assignment gives": lambda r: {"assignment": changed(r.assignment, r.assignment.min() + 1 - r.assignment[0])},
+    "relaxation is": lambda r: {"relaxation": r.bound},
+    "the factor gives": lambda r: {"factor": changed(r.factor, -r.factor[0])},
+    "not unit vectors": lambda r: {"factor": r.factor * 1.001},
+    "the labels are not": lambda r: {"assignment": changed(r.assignment, 2)},
+    "'1' is missing": lambda r: {"ids": changed(r.ids, 2)},
+    "not finite": lambda r: {"dual": changed(r.dual, np.inf)},
+    "infeasible": lambda r: {"dual": r.dual + np.r_[1, -1, np.zeros(18)] / 10},
+    "gap is": lambda r: {"gap": r.gap / 2},
+    "edges is": lambda r: {"edges": r.edges + 1},
+    "does not support": lambda r: {"tol": r.gap / 2},
+    "`bound` cannot be": lambda r: {"bound": float("nan")},
+    "`status` cannot be": lambda r: {"status": "perfect"},
+    "unknown problem": lambda r: {"problem": "knapsack"},
+    "dual.npy has shape": lambda r: {"dual": r.dual[1:]},
+}
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("scale", [1e-30, 1])
+def test_tampering(tmp_path, name, scale):
+    instance = random_instance(tmp_path, scale)
+    result = SOLVERS[name](instance)
+    for fault, change in TAMPERING.items():
+        assert fault in faults(instance, replace(result, **change(result)), tmp_path)
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_false_bound_with_figures_to_match(tmp_path, name):
+    instance = random_instance(tmp_path)
+    result = SOLVERS[name](instance, tol=1e-8)
+    bound = result.relaxation + 1e-6 * (-1 if result.sense == "maximize" else 1)
+    dual = result.dual + np.r_[np.ones(19), 0] * (bound - result.bound) / 19
+    gap = relative_gap(bound, result.relaxation, formulate(instance, name).weight)
+    found = faults(instance, replace(result, bound=bound, dual=dual, gap=gap, tol=1e-4), tmp_path)
+    assert found.startswith("the dual is infeasible")
+
+
+def test_an_early_stop_called_optimal(tmp_path):
+    instance = random_instance(tmp_path)
+    result = replace(diagsdp.maxcut(instance, max_iterations=1), status="optimal")
+    assert faults(instance, result, tmp_path).startswith("the status is optimal, but")
+
+
+@pytest.mark.parametrize("name", ["result.json", "assignment.csv", "factor.npy", "dual.npy"])
+def test_a_missing_or_damaged_file_is_a_fault(tmp_path, name):
+    instance = random_instance(tmp_path)
+    write_result(tmp_path, diagsdp.maxcut(instance))
+    content = (tmp_path / name).read_bytes()
+    for damaged in (b"", b"[]", b"\xff\0\xfe", content[: len(content) // 2]):
+        (tmp_path / name).write_bytes(damaged)
+        assert name in verify(instance, tmp_path)[0]
+    (tmp_path / name).unlink()
+    assert name in verify(instance, tmp_path)[0]
+
+
+def test_a_missing_folder_is_wrong_input(tmp_path):
+    with pytest.raises(diagsdp.InputError, match="not a folder"):
+        verify(random_instance(tmp_path), tmp_path / "missing")
+
+
+@pytest.mark.parametrize("groups", ["auto", 2, 3])
+def test_communities(tmp_path, groups):
+    nx.write_edgelist(nx.ring_of_cliques(4, 4), tmp_path / "graph", data=False)
+    instance = diagsdp.read(tmp_path / "graph")
+    write_communities(tmp_path, diagsdp.communities(instance, groups=groups))
+    assert verify(instance, tmp_path) == []
+    stored = json.loads((tmp_path / "result.json").read_text())
+    for change in ({"value": stored["value"] + 1e-6}, {"bound_covers": "at most 7 groups"}):
+        (tmp_path / "result.json").write_text(json.dumps(stored | change))
+        assert verify(instance, tmp_path)
