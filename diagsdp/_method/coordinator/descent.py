@@ -60,14 +60,18 @@ class Descent:
         else:
             falls, stride = (yield from self._synchronous([self.steering.omega] * length, halted)), 1.0
         self.sweeps += stride * len(falls)
-        if self.settings.step == "auto":
+        # Once the objective is far within the tolerance, what is left is local, and a greater ω would keep it ringing.
+        settled = self.remaining < 0.1 * self.job.allowed_shift(self.objective, self.settings.tol)
+        if self.settings.step == "auto" and not settled:
             self.steering.adapt(falls, max(self.sweeps, self.iteration) + stride * length, stride)
 
-    def smooth(self) -> Commands[None]:
-        """Over-relaxation leaves noise in y, above all at hubs. Two plain sweeps remove most of it."""
-        if self.settings.step == "auto" and self.settings.algorithm == "dsa" and self._within_limit(2):
-            fall = self.fall
-            yield from self._synchronous([1.4, 1.0], lambda: False)
+    def smooth(self, thorough: bool) -> Commands[None]:
+        """Over-relaxation leaves noise in y, above all at hubs. Bringing ω down to 1 removes it."""
+        length = min(max(8, self.iteration // 8), 64) if thorough else 2
+        if self.settings.step == "auto" and self.settings.algorithm == "dsa" and self._within_limit(length):
+            fall, slack = self.fall, 2 - self.steering.omega
+            ramp = np.geomspace(slack, 1, length + 1)[1:] if thorough else np.array([0.6, 1])
+            yield from self._synchronous((2 - ramp).clip(1).tolist(), lambda: False)
             self.fall = fall
 
     def _within_limit(self, length: int) -> int:

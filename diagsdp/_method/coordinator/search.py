@@ -1,5 +1,6 @@
 """When to sweep, when to try a certificate, when to add columns, and when to give up."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -39,6 +40,7 @@ class Search:
     on_bound: Callable[[float], None]  # scaled
     _caution: float = 1.0  # how far the estimate has turned out to be too low
     _depths: list[float] = field(default_factory=list)  # found by the failed proofs at this rank; 0 if unknown
+    _retry_at: float = math.inf  # the estimate misses flaws that are local, so after a failure it is not waited for
     _pace: float = 1.0  # the estimate against the descent's own guess, when last compared
 
     def run(self) -> Commands[tuple[Status, Certified]]:
@@ -59,21 +61,22 @@ class Search:
             at_rest = descent.fall <= _NOISE[descent.double] * job.trace
             if not descent.double and (at_rest or (shift < _NARROWEST_SINGLE and descent.remaining < 1e-5)):
                 yield from descent.reshape(descent.rank, double=True)
-            elif (at_rest or self._caution * self._pace * descent.remaining <= _READY * shift) and (
-                outcome := (yield from self._try(shift, at_rest))
-            ):
+                continue
+            overdue = at_rest or descent.iteration >= self._retry_at
+            hopeful = self._caution * self._pace * descent.remaining <= _READY * shift
+            if (overdue or hopeful) and (outcome := (yield from self._try(shift, at_rest, overdue))):
                 return outcome
 
-    def _try(self, shift: float, at_rest: bool) -> Commands[tuple[Status, Certified] | None]:
+    def _try(self, shift: float, at_rest: bool, overdue: bool) -> Commands[tuple[Status, Certified] | None]:
         descent = self.descent
         ritz, fullness = ritz_estimate((yield from descent.measure(ritz=True)), descent.rank, descent.double)
         # Where V uses all its columns alike, the lowest eigenvector lies mostly outside their span.
         estimate = max(ritz * (1 + 4 * fullness), descent.remaining)
-        if not at_rest and self._caution * estimate > _READY * shift:
+        if not overdue and self._caution * estimate > _READY * shift:
             self._pace = max(1.0, min(estimate / descent.remaining / 2, 4 * self._pace))
             return None
 
-        yield from descent.smooth()
+        yield from descent.smooth(thorough=bool(self._depths))
         self.enter("certifying")
         top = max((yield from descent.measure()).each("top"))
         proof = yield from self.certifier.prove(shift - (0 if descent.double else 3e-8), top, self.halted)
@@ -99,12 +102,13 @@ class Search:
         stuck = failures >= 3 if not depth else failures >= 2 and depth > 0.75 * self._depths[-2]
         cramped = (fullness > 0.15 and surprise > 8) or (fullness > 0.005 and stuck)
         if descent.rank < self.most_rank and (cramped or at_rest or failures >= _MOST_FAILURES // 2):
-            self._caution, self._depths = 1.0, []
+            self._caution, self._depths, self._retry_at = 1.0, [], math.inf
             yield from descent.reshape(min(padded(descent.rank * 4 // 3 + 1), self.most_rank), descent.double)
         elif failures >= (3 if at_rest or (depth and stuck and surprise > 300) else _MOST_FAILURES):
             return (yield from self._give_up("stalled"))
         else:
             self._caution = max(1.5 * self._caution, min(surprise, 6 * self._caution))
+            self._retry_at = 1.8 * descent.iteration + 30
         return None
 
     def _give_up(self, status: Status) -> Commands[tuple[Status, Certified]]:
