@@ -12,7 +12,8 @@ from diagsdp._method.messages import Anneal, Graft, Project
 _PLANES = 4 * COLUMNS
 _SWEEPS = 192
 _HEAT = np.array([0, 0.25, 0.4, 0.5, 0.55, 0.6, 0.7, 0.8])  # at the start, against the typical field
-_COLD = 0.12
+_POLISH_HEAT = np.array([0, *np.linspace(0.35, 0.55, COLUMNS - 1)])
+_COOLING = 0.18  # from the first sweep to the last
 _SHARED_EVERY = 3  # across agents, private sweeps for each exchange
 
 
@@ -41,16 +42,15 @@ class Rounder:
 
     def _polish(self, deadline: float, speed: float) -> Commands[None]:
         """Anneal again and again, each time grafting the others' better pieces onto the best."""
-        sweeps = max(_SWEEPS, _polish_sweeps(speed * (deadline - self._clock()), self._job.vertices))
-        heat = np.where(_HEAT > 0, np.linspace(*_POLISH_HEAT, COLUMNS), 0)
+        sweeps = max(_SWEEPS, int(min(speed * (deadline - self._clock()) / 5, 20 * self._job.vertices)))
         while not self._halted() and (left := speed * (deadline - self._clock())) > _SWEEPS / 8:
             started, length = self._clock(), int(left if left < 1.5 * sweeps else sweeps)
-            yield from self._anneal(length, heat, lambda: self._halted() or self._clock() > deadline + 0.1)
+            yield from self._anneal(length, _POLISH_HEAT, lambda: self._halted() or self._clock() > deadline + 0.1)
             speed = length / max(self._clock() - started, 1e-6)
 
     def _anneal(self, sweeps: int, heat: Floats, halted: Callable[[], bool]) -> Commands[None]:
         rounds = max(1, sweeps // self._repeats)
-        cooling = (_COLD / 0.6) ** (1 / rounds)
+        cooling = _COOLING ** (1 / rounds)
         longest = max(1, int(3e8 / (self._repeats * (max(self._job.entries) + 8 * max(self._job.sizes) + 4000))))
         longest = min(longest, 64) if self._repeats > 1 else longest
         for done in range(0, rounds, longest):
@@ -60,10 +60,3 @@ class Rounder:
             yield Anneal(min(longest, rounds - done), self._repeats, now, cooling)
         frozen = yield Anneal(3, self._repeats, (0.0,) * COLUMNS, 1.0)
         yield Graft(int(frozen.totals("energies", COLUMNS).argmin()))
-
-
-_POLISH_HEAT = (0.5, 0.7)
-
-
-def _polish_sweeps(affordable: float, vertices: int) -> int:
-    return int(min(affordable / 2, 20 * vertices))

@@ -1,0 +1,140 @@
+"""Large tori: threads, agents, memory and bandwidth. Writes into docs/performance.md. Linux only; needs 12 GB.
+
+python benchmarks/scale.py [million] [ten-million]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from generated import torus
+from page import machine, table, write_section
+
+from diagsdp._cluster.folders import split
+from diagsdp._run import run
+from diagsdp._settings import Settings
+
+ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+ROUNDS = 3  # of the runs that are compared; the best of each counts
+
+
+def finish(process: subprocess.Popen[bytes]) -> tuple[Any, float]:
+    """What it printed, and its peak memory in MB."""
+    printed = process.stdout.read() if process.stdout else b""
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{process.args!r} failed")
+    return json.loads(printed or "null"), usage.ru_maxrss / 1024
+
+
+def child(*arguments: object) -> tuple[Any, float]:
+    """Large arrays stay out of this process, since a child starts with its parent's peak memory."""
+    command = [sys.executable, __file__, "--child", *map(str, arguments)]
+    return finish(subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD))
+
+
+def act_as_child(task: str, *arguments: str) -> object:
+    if task == "bandwidth":
+        values, times = np.ones(2**27, np.float32), []
+        for _ in range(5):
+            started = time.perf_counter()
+            np.multiply(values, 1.0001, out=values)
+            times.append(time.perf_counter() - started)
+        return 2 * values.nbytes / min(times)
+    problem = torus(int(arguments[0]))
+    if task == "split":
+        split(problem, Settings(), int(arguments[1]), Path(arguments[2]), base_port=17100)
+        return None
+    speeds: list[float] = []
+    result = run(
+        problem,
+        Settings(),
+        threads=int(arguments[1]),
+        on_progress=lambda progress: speeds.append(progress.agents[0].sweeps_per_second),
+    )
+    figures = {name: getattr(result, name) for name in ("status", "iterations", "rank", "seconds")}
+    return figures | {"speed": float(np.median(speeds))}
+
+
+def on_daemons(side: int, agents: int) -> tuple[Any, float, float]:
+    """The result, and the peak memory of the largest agent and of the orchestrator."""
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        root = Path(scratch) / "sites"
+        child("split", side, agents, root)
+
+        def start(name: str, *command: str) -> subprocess.Popen[bytes]:
+            arguments = [sys.executable, "-m", *command, "--config", str(root / name / f"{name}.yaml")]
+            process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=ONE_THREAD)
+            stack.callback(process.kill)
+            return process
+
+        daemons = [start(f"agent{number}", "agentd", "--once") for number in range(1, agents + 1)]
+        result, memory = finish(start("orchestrator", "orchestrator", "start", "--json"))
+        return result, max(finish(daemon)[1] for daemon in daemons), memory
+
+
+def certified_in(result: Any) -> float:
+    if result["status"] != "optimal":
+        raise SystemExit(f"a run ended {result['status']}")
+    return float(result["seconds"]["solve"] + result["seconds"]["certify"])
+
+
+def row(name: str, result: Any, *rest: str) -> list[object]:
+    seconds = result["seconds"]
+    return [name, result["iterations"], *(f"{seconds[phase]:.1f}" for phase in ("solve", "certify", "round")), *rest]
+
+
+def million() -> str:
+    rounds = [(child("solve", 1000, 1), child("solve", 1000, 2), on_daemons(1000, 2)) for _ in range(ROUNDS)]
+    best = [min(runs, key=lambda figures: certified_in(figures[0])) for runs in zip(*rounds, strict=True)]
+    one = best[0][0]
+    rows = [
+        row(name, result, f"{certified_in(one) / certified_in(result):.2f}×", f"{memory:.0f}")
+        for name, (result, memory, *_) in zip(("one thread", "two threads", "two agents"), best, strict=True)
+    ]
+    # A sweep reads and writes each row, and reads four weights, four columns and a start.
+    traffic, bandwidth = 1e6 * (2 * 4 * one["rank"] + 36) * one["speed"], child("bandwidth")[0]
+    return (
+        table(["", "sweeps", "solve (s)", "certify (s)", "round (s)", "speed-up", "peak MB a process"], rows)
+        + f"\n\nThe best of {ROUNDS} runs each; the speed-up is of solve + certify. One thread's sweep moves at least "
+        f"{traffic / 1e9:.1f} GB/s, which is {traffic / bandwidth:.0%} of the {bandwidth / 1e9:.1f} GB/s that one "
+        "thread reaches when it scales a 512 MB array in place."
+    )
+
+
+def ten_million() -> str:
+    small, large = on_daemons(1000, 4), on_daemons(3163, 4)
+    alone, memory = child("solve", 3163, 2)
+    rows = [
+        row(name, result, f"{agent:.0f}", f"{orchestrator:.0f}")
+        for name, (result, agent, orchestrator) in (
+            ("1 million, four daemons", small),
+            ("10 million, four daemons", large),
+        )
+    ]
+    rows.append(row("10 million, one process, two threads", alone, f"{memory:.0f}", "–"))
+    return (
+        table(
+            ["vertices", "sweeps", "solve (s)", "certify (s)", "round (s)", "peak MB a solver", "orchestrator MB"], rows
+        )
+        + f"\n\nTen times the vertices took {certified_in(large[0]) / certified_in(small[0]):.1f} times as long to "
+        f"certify. The largest agent needed {large[1] / (memory / 4):.2f} times a quarter of one process's memory."
+    )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--child"]:
+        print(json.dumps(act_as_child(*sys.argv[2:])))
+    else:
+        sections = {"million": million, "ten-million": ten_million}
+        for name in sys.argv[1:] or sections:
+            text = f"{sections[name]()}\n\nMeasured by `python benchmarks/scale.py {name}` on {machine()}."
+            write_section(f"scale-{name}", text)
+            print(text, flush=True)

@@ -1,0 +1,46 @@
+"""Rounds and bytes for 16 to 1,024 agents, on the simulated network. Writes into docs/performance.md."""
+
+from collections import Counter
+
+import numpy as np
+from generated import torus
+from page import table, write_section
+
+from diagsdp._cluster.parts import build_parts
+from diagsdp._method.messages import Kind, Packet
+from diagsdp._method.simulator import Network, Simulation
+from diagsdp._settings import Settings
+
+SIDE = 256
+
+
+def measure(tiles: int) -> list[object]:
+    """With a delay of 1 on each link and no time for computing, virtual seconds count one-way trips in a row."""
+    tile = np.arange(SIDE) * tiles // SIDE
+    parts = build_parts(torus(SIDE), tiles * tiles, (tile[:, None] * tiles + tile).ravel())
+    sent: Counter[Kind] = Counter()
+
+    def count(packet: Packet) -> None:
+        sent[packet.kind] += packet.values.nbytes
+
+    network = Network(delay=1.0, sweep_seconds=(0.0,))
+    simulation = Simulation(parts, Settings(), network, trusted=False, on_packet=count)
+    result = simulation.run()
+    if result.status != "optimal":
+        raise SystemExit(f"the run ended {result.status}")
+    shared = sum(group.size for group in simulation.topology.groups)
+    trips = (f"{result.seconds[phase]:,.0f}" for phase in ("solve", "certify", "round"))
+    megabytes = (f"{(sent[kind] + sent[Kind(kind - 1)]) / 1e6:,.0f}" for kind in (Kind.ROWS, Kind.PROBE, Kind.SPINS))
+    figures = [tiles * tiles, f"{shared:,}", result.iterations, " / ".join(trips), " / ".join(megabytes)]
+    print(*figures, sep=" | ", flush=True)
+    return [*figures, f"{result.bytes_sent / shared / 1e3:.0f}"]
+
+
+if __name__ == "__main__":
+    header = ["agents", "shared rows", "sweeps", "trips: solve / certify / round", "MB: likewise", "kB a shared row"]
+    text = table(header, [measure(tiles) for tiles in (4, 8, 16, 32)])
+    write_section(
+        "simulated",
+        f"{text}\n\n**Simulated** by `python benchmarks/simulated.py`: a {SIDE} × {SIDE} torus with weights ±1 in "
+        "square tiles, DSA, the Chebyshev certificate. A trip is one one-way delay on the critical path.",
+    )
