@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from diagsdp._arrays import Array, Indices
+from diagsdp._arrays import Array
 from diagsdp._cluster.names import LOOPBACK, ORCHESTRATOR, numbered_names
 from diagsdp._cluster.parts import find_shared, locate_parts
 from diagsdp._cluster.processes import Daemon, Workspace, reserved_address
@@ -21,8 +21,7 @@ from diagsdp._cluster.sites import SiteWriter
 from diagsdp._errors import InputError, RunError
 from diagsdp._outcome import AgentProgress, Progress, Result, Rows
 from diagsdp._problems.quadratic import Quadratic
-from diagsdp._results.folder import read_rows
-from diagsdp._results.summary import read_summary
+from diagsdp._results.summary import SUMMARY_FILE, read_summary
 from diagsdp._settings import Settings
 
 _OUTPUT = "out"
@@ -67,7 +66,7 @@ def run_local_cluster(
 
         _relay(orchestrator, agents, on_progress, stop)
         output = writer.root / ORCHESTRATOR / _OUTPUT
-        if not (output / "result.json").exists():
+        if not (output / SUMMARY_FILE).exists():
             raise RunError(orchestrator.epitaph())
         summary = read_summary(output)
         gathered = _gather(quadratic.ids, [writer.root / name / _OUTPUT for name in names])
@@ -123,19 +122,22 @@ def _messages(orchestrator: Daemon) -> Iterator[dict[str, Any]]:
 
 
 def _gather(ids: Array, folders: Sequence[Path]) -> Rows:
-    """Put the rows that each agent owns back in the user's order, under the user's ids."""
-    pieces = [read_rows(folder) for folder in folders]
-    places: list[Indices] = [piece.ids.astype(np.int64) for piece in pieces]
-    if not np.array_equal(np.bincount(np.concatenate(places), minlength=len(ids)), np.ones(len(ids))):
+    """Put the rows that each agent owns back in the user's order, under the user's ids.
+
+    The files are this run's own and their ids are row numbers, so they need none of the slow care of `read_rows`.
+    """
+    count = len(ids)
+    assignment, dual, factor = np.empty(count, np.int64), np.empty(count), np.empty((count, 0))
+    owners = np.zeros(count, np.int16)
+    for folder in folders:
+        own_factor = np.load(folder / "factor.npy")
+        if len(own_factor) == 0:
+            continue
+        if factor.size == 0:
+            factor = np.empty((count, own_factor.shape[1]))
+        rows, labels = np.loadtxt(folder / "assignment.csv", np.int64, delimiter=",", skiprows=1, ndmin=2).T
+        assignment[rows], factor[rows], dual[rows] = labels, own_factor, np.load(folder / "dual.npy")
+        owners[rows] += 1
+    if (owners != 1).any():
         raise RunError("the agents' results do not cover every vertex once. Run again, and report this if it recurs.")
-
-    def merged(name: str) -> Array:
-        columns = [getattr(piece, name) for piece in pieces]
-        model = max(columns, key=len)
-        whole = np.empty((len(ids), *model.shape[1:]), model.dtype)
-        for place, column in zip(places, columns, strict=True):
-            if len(place):
-                whole[place] = column
-        return whole
-
-    return Rows(ids, merged("assignment"), merged("factor"), merged("dual"))
+    return Rows(ids, assignment, factor, dual)
