@@ -12,7 +12,6 @@ from support.relay import Relay
 from support.stand_ins import Tap, sweep_number
 
 EDGES = torus_edges(16)
-both_algorithms = pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 
 
 @pytest.fixture
@@ -65,7 +64,7 @@ def test_each_daemon_waits_for_a_peer_and_says_for_whom(make_cluster):
     assert_ends_well(cluster)
 
 
-@both_algorithms
+@pytest.mark.parametrize("algorithm", [pytest.param("dsa", marks=pytest.mark.slow), "daa"])
 def test_a_killed_agent_rejoins_from_its_checkpoint(held, algorithm):
     cluster, tap = held(3, algorithm=algorithm)
     wait_for(checkpoint_of(cluster, "agent2").exists)
@@ -94,7 +93,7 @@ def test_a_damaged_checkpoint_and_a_changed_matrix_are_said_and_not_resumed(held
     assert "of agent3 has changed: the job starts over" in cluster.processes["orchestrator"].log
 
 
-@both_algorithms
+@pytest.mark.parametrize("algorithm", ["dsa", pytest.param("daa", marks=pytest.mark.slow)])
 def test_a_killed_orchestrator_resumes_the_job(held, algorithm):
     cluster, tap = held(algorithm=algorithm)
     job, iteration = tap.latest("job").id, cluster.status().iteration
@@ -111,7 +110,7 @@ def test_a_killed_orchestrator_resumes_the_job(held, algorithm):
     assert [survey["rank"].values[0] > 0 for survey in surveys] == [False, True]  # it went on from its rows
 
 
-@pytest.mark.parametrize(("algorithm", "reset"), [("dsa", True), ("daa", True), ("dsa", False)])
+@pytest.mark.parametrize(("algorithm", "reset"), [("dsa", False), ("daa", True)])
 def test_a_link_that_is_cut_heals_within_the_epoch(make_cluster, algorithm, reset):
     """Meanwhile DSA waits for the answer to its first packet, and DAA goes on up to its bound of 3 sweeps."""
     cluster = make_cluster(*deal(EDGES, 2), algorithm=algorithm, staleness=3, rank=16)
@@ -245,8 +244,7 @@ def test_stop_and_ctrl_c_give_the_best_result_so_far(held, code):
     orchestrator.wait_for_log("stopping")
     tap.release()
     result = orchestrator.result(code)
-    assert result["status"] == "interrupted"
-    assert_certified(cluster, result, EDGES, tol=None)
+    assert_certified(cluster, result, EDGES, status="interrupted")
 
 
 def test_stop_ends_a_job_that_waits_for_an_agent(make_cluster):

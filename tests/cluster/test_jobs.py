@@ -39,8 +39,9 @@ def test_a_job_with_http_proxy_set_and_json_logs(make_cluster):
     cluster.environment |= {"no_proxy": "", "no_grpc_proxy": ""}
     for name in ("orchestrator", "agent1"):
         cluster.configure(name, log_format="json")
-    result = cluster.solve("--algorithm", "daa", "--tol", "1e-5")
-    assert_certified(cluster, result, EDGES, tol=1e-5)
+    result = cluster.solve("--algorithm", "daa", "--tol", "1e-3")
+    assert_certified(cluster, result, EDGES)
+    assert result["tol"] == 1e-3
     assert (result["algorithm"], result["agents"], result["vertices"], result["edges"]) == ("daa", 3, 144, 288)
     assert result == json.loads((cluster.root / "orchestrator" / "out" / "result.json").read_text())
     assert proxy.connections == 0

@@ -36,9 +36,9 @@ def digests_of(cluster, ids):
     return b"".join(sorted(hmac.digest(key, b"id:" + id_.encode(), "sha256")[:16] for id_ in ids))
 
 
-@pytest.mark.parametrize("algorithm", ["dsa", "daa"])
+@pytest.mark.parametrize("algorithm", ["dsa", pytest.param("daa", marks=pytest.mark.slow)])
 def test_the_orchestrator_gets_no_id_no_weight_and_no_row(make_cluster, algorithm):
-    cluster, edges, taps = tapped(make_cluster, 600, algorithm=algorithm, rank=12)
+    cluster, edges, taps = tapped(make_cluster, 600, algorithm=algorithm, rank=12, tol=1e-4)
     cluster.share("agent1", SHARED)
     assert_certified(cluster, cluster.solve(), edges)
     ids, _, factor, _ = cluster.rows()

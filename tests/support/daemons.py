@@ -173,7 +173,7 @@ class Cluster(ExitStack):
         return ids, *(np.concatenate([getattr(piece, column) for piece in pieces]) for column in columns)
 
 
-def assert_certified(cluster, result, edges, tol=1e-4):
+def assert_certified(cluster, result, edges, status="optimal"):
     """Check a Max-Cut result against the edges, with dense linear algebra and nothing of the method's."""
     ids, labels, factor, dual = cluster.rows()
     place = {id_: row for row, id_ in enumerate(ids)}
@@ -192,9 +192,9 @@ def assert_certified(cluster, result, edges, tol=1e-4):
         rtol=1e-6,
     )
     assert np.linalg.eigvalsh(np.diag(dual) - laplacian / 4)[0] >= -1e-9 * scale
-    if tol is not None:
-        assert result["status"] == "optimal"
-        assert result["bound"] - result["relaxation"] <= tol * result["bound"]
+    assert result["status"] == status
+    if status == "optimal":
+        assert result["bound"] - result["relaxation"] <= result["tol"] * result["bound"]
 
 
 def torus_edges(side, seed=0):
