@@ -1,6 +1,7 @@
 """Reading pictures as a viewer shows them, and writing masks and overlays."""
 
 import os
+import struct
 import warnings
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from diagsdp._errors import InputError
 from diagsdp._files import write_atomically
 
 try:
-    from PIL import Image, ImageOps
+    from PIL import ExifTags, Image, UnidentifiedImageError
 except ImportError as missing:
     raise InputError('images need Pillow. Install it with: pip install "diagsdp[images]"') from missing
 
@@ -23,40 +24,41 @@ _OUTLINE = (255, 214, 0)
 
 def load_image(source: object) -> Array:
     """Return height × width × 3 bytes of RGB from a path, a Pillow image or an array."""
-    if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source))
-    if isinstance(source, Image.Image):
-        return _from_pillow(source)
-    return _from_array(source)
-
-
-def _from_file(path: Path) -> Array:
+    if not isinstance(source, str | os.PathLike | Image.Image):
+        return _from_array(source)
+    name = "the image" if isinstance(source, Image.Image) else os.fsdecode(source)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of damaged EXIF tags, and of sizes that are refused below
-            with Image.open(path, formats=_FORMATS) as image:
+            if isinstance(source, Image.Image):
+                return _from_pillow(source)
+            with Image.open(name, formats=_FORMATS) as image:
                 return _from_pillow(image)
     except InputError:
         raise
-    except Image.UnidentifiedImageError as error:
-        raise InputError(f"{path} is not a PNG or JPEG image. Convert it to one of them.") from error
+    except UnidentifiedImageError as error:
+        raise InputError(f"{name} is not a PNG or JPEG image. Convert it to one of them.") from error
     except Image.DecompressionBombError as error:
-        raise InputError(f"{path} has more than {MAX_PIXELS:,} pixels. Scale it down.") from error
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
+        raise InputError(f"{name} has more than {MAX_PIXELS:,} pixels. Scale it down.") from error
+    except (OSError, ValueError, SyntaxError, EOFError, struct.error) as error:
         if isinstance(error, OSError) and error.errno:
-            raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
-        raise InputError(f"{path} is damaged: {error}. Get a whole copy.") from error
+            raise InputError(f"cannot read {name}: {error.strerror}. Check the path.") from error
+        raise InputError(f"{name} is damaged: {error}. Get a whole copy.") from error
 
 
 def _from_pillow(image: Image.Image) -> Array:
     _check_size(image.height, image.width)
-    image = ImageOps.exif_transpose(image)
     if image.mode.startswith("I") or image.mode == "F":  # convert() would clip these at 255
         values = np.asarray(image)
         if "transparency" in image.info:
             values = np.where(values == image.info["transparency"], values.max(), values)
-        return _from_array(values)
-    return _from_array(np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB")))
+    else:
+        values = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
+    # ImageOps.exif_transpose also rewrites the other tags, and fails on those that have an odd type.
+    orientation = image.getexif().get(ExifTags.Base.Orientation)
+    if orientation in (5, 6, 7, 8):
+        values = values.swapaxes(0, 1)
+    return _from_array(values[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1])
 
 
 def _from_array(source: object) -> Array:

@@ -13,8 +13,8 @@ from diagsdp._arrays import Indices
 
 NOISE = 1e-13  # a smaller gain may be a rounding error, and could send a vertex back and forth for ever
 _WORTHWHILE = 1e-4  # the least gain for which a pass counts as progress
-_MOST_IDLE_PASSES = 8
-_IDLE_WORK = 500_000  # links: passes are random, so a small graph gets several more tries than a large one
+_MOST_IDLE_PASSES = 24
+_IDLE_WORK = 200_000  # links: passes are random, so a small graph gets several more tries than a large one
 
 
 def refine(
@@ -24,10 +24,24 @@ def refine(
     patience = int(np.clip(_IDLE_WORK // network.links.nnz, 1, _MOST_IDLE_PASSES))
     value, idle = network.modularity(labels), 0
     while idle < patience and not halted():
-        labels = _move_at_every_scale(network, labels, random, keep_count)
-        before, value = value, network.modularity(labels)
-        idle = 0 if value - before > _WORTHWHILE else idle + 1
+        start = _shaken(network, labels, random) if idle and not keep_count else labels
+        tried = _move_at_every_scale(network, start, random, keep_count)
+        gain = network.modularity(tried) - value
+        if gain > 0:
+            labels, value = tried, value + gain
+        idle = 0 if gain > _WORTHWHILE else idle + 1
     return renumbered(labels)
+
+
+def _shaken(network: Network, labels: Indices, random: np.random.Generator) -> Indices:
+    """Dissolve the groups at the ends of a random link between groups, for a way out of a local optimum."""
+    links = network.links.tocoo()
+    between = np.flatnonzero(labels[links.row] != labels[links.col])
+    if not len(between):
+        return labels
+    link = random.choice(between)
+    dissolved = np.isin(labels, labels[[links.row[link], links.col[link]]])
+    return np.where(dissolved, -1 - np.arange(network.size), labels)
 
 
 def _move_at_every_scale(network: Network, labels: Indices, random: np.random.Generator, keep_count: bool) -> Indices:

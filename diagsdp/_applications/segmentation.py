@@ -19,7 +19,6 @@ from diagsdp._arrays import Array, Floats
 from diagsdp._errors import InputError
 from diagsdp._outcome import Progress, Result
 from diagsdp._problems.formulate import formulate
-from diagsdp._problems.names import check_choice
 from diagsdp._problems.objects import as_instance
 from diagsdp._results.summary import summary_json
 from diagsdp._run import run
@@ -103,12 +102,14 @@ def segmentation_json(result: Segmentation) -> dict[str, Any]:
 
 
 def _working_copy(picture: Array, weights: str) -> tuple[Array, int]:
-    check_choice("weights", weights, ("auto", "paper"))
+    if weights not in ("auto", "paper"):
+        raise InputError(f"weights cannot be {weights!r}. Give auto or paper.")
     return (picture, 1) if weights == "paper" else reduced(picture)
 
 
 def _check_threshold(threshold: object, weights: str) -> None:
     least = 0 if weights == "paper" else 0.01  # the default weights divide by it
-    is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
-    if threshold is not None and not (is_number and least <= threshold < math.inf):  # type: ignore[operator]
+    if threshold is None:
+        return
+    if isinstance(threshold, bool) or not isinstance(threshold, Real) or not least <= float(threshold) < math.inf:
         raise InputError(f"threshold cannot be {threshold!r}. Give a colour distance from {least} up, such as 60.")

@@ -6,6 +6,7 @@ parents: {agent2: agent1, agent3: agent1, agent4: agent2, agent5: agent2}
 problem: sdp
 algorithm: dsa
 tol: 1e-7
+staleness: 1  # the bound B of DAA; the step of the paper shrinks as it grows
 seed: 0
 output_dir: out/orchestrator
 tls: {ca: keys/ca.pem, cert: keys/orchestrator/orchestrator.pem, key: keys/orchestrator/orchestrator.key}

@@ -1,0 +1,145 @@
+import csv
+import itertools
+import subprocess
+import sys
+import threading
+
+import networkx as nx
+import numpy as np
+import pytest
+from support.reference import relaxation_minimum
+
+import diagsdp
+from diagsdp._applications.communities import find_communities, write_communities
+from diagsdp._problems.objects import as_instance
+from diagsdp._results.verify import verify
+from diagsdp._settings import Settings
+
+KARATE = nx.Graph(list(nx.karate_club_graph().edges))  # without its weights
+
+
+def groups_of(result):
+    return {frozenset(result.ids[result.assignment == label].tolist()) for label in range(result.groups)}
+
+
+def planted(blocks, size, inside, outside):
+    graph = nx.planted_partition_graph(blocks, size, inside, outside, seed=1)
+    return graph, set(map(frozenset, graph.graph["partition"]))
+
+
+def test_karate_reaches_the_proven_optimum():
+    result = diagsdp.communities(KARATE)
+    assert (result.groups, result.bound_covers) == (4, "any number of groups")
+    assert result.value == pytest.approx(0.4197896)  # Brandes and others, 2008
+    assert result.two_group_bound < result.value < result.bound
+    assert np.bincount(result.assignment).tolist() == [12, 11, 6, 5]
+
+
+def test_the_bound_for_two_groups_is_the_relaxation():
+    result = diagsdp.communities(KARATE, groups=2, tol=1e-6)
+    optimum = -relaxation_minimum(-nx.modularity_matrix(KARATE)) / (4 * KARATE.number_of_edges())
+    assert optimum - 1e-8 <= result.bound == result.two_group_bound <= optimum + 1e-6
+    assert result.certificate["failure_probability"] <= 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_values_and_bounds_against_brute_force(seed):
+    random = np.random.default_rng(seed)
+    upper = np.triu(random.random((6, 6)) * (random.random((6, 6)) < 0.5), 1) * 10.0 ** random.integers(-9, 9)
+    graph = nx.from_numpy_array(upper + upper.T)
+    terms = nx.modularity_matrix(graph, weight="weight") / (2 * upper.sum())
+    labels = np.array(list(itertools.product(range(6), repeat=6)))
+    values = ((labels[:, :, None] == labels[:, None, :]) * terms).sum(axis=(1, 2))
+    for groups in (2, 3, 6, "auto"):
+        result = diagsdp.communities(graph, groups=groups)
+        best = values.max() if groups == "auto" else values[labels.max(axis=1) < groups].max()
+        assert result.bound >= best - 1e-12
+        assert result.value == pytest.approx(nx.community.modularity(graph, groups_of(result)), abs=1e-12)
+        if groups == "auto":
+            assert result.value == pytest.approx(best)
+        else:
+            assert len(set(result.assignment)) == groups
+
+
+def test_two_blocks_above_the_threshold_are_recovered_exactly():
+    unit = np.log(1000) / 1000
+    graph, blocks = planted(2, 500, 9 * unit, 1.5 * unit)  # √9 − √1.5 = 1.78 > √2
+    assert groups_of(diagsdp.communities(graph, groups=2)) == blocks
+    assert groups_of(diagsdp.communities(graph)) == blocks
+
+
+@pytest.mark.parametrize("groups", ["auto", 5])
+def test_an_odd_number_of_blocks(groups):
+    graph, blocks = planted(5, 30, 0.5, 0.03)
+    assert groups_of(diagsdp.communities(graph, groups=groups)) == blocks
+
+
+def test_names_components_and_isolated_vertices():
+    graph = nx.Graph(["ab", "bc", "ca", "xy", "yz", "zx"])
+    graph.add_node(("lone", 1))
+    assert groups_of(diagsdp.communities(graph)) == {frozenset("abc"), frozenset("xyz"), frozenset([("lone", 1)])}
+    assert diagsdp.communities(graph, groups=2).value == pytest.approx(0.5)
+
+
+def test_a_clique_is_one_group_unless_more_are_demanded():
+    assert diagsdp.communities(nx.complete_graph(6)).groups == 1
+    assert np.bincount(diagsdp.communities(nx.complete_graph(6), groups=3).assignment).tolist() == [4, 1, 1]
+
+
+def test_across_agents():
+    graph, blocks = planted(4, 30, 0.5, 0.03)
+    result, alone = diagsdp.communities(graph, agents=3), diagsdp.communities(graph)
+    assert (result.agents, result.status) == (3, "optimal")
+    assert groups_of(result) == blocks
+    assert alone.relaxation <= result.bound <= alone.bound * (1 + 2e-4)
+
+
+@pytest.mark.parametrize("groups", ["auto", 2, 3])
+def test_the_result_folder_verifies(tmp_path, groups):
+    write_communities(tmp_path, diagsdp.communities(KARATE, groups=groups))
+    assert verify(as_instance(KARATE), tmp_path) == []
+
+
+def test_a_stop_after_the_first_split_is_reported():
+    stop = threading.Event()
+
+    def on_progress(progress):
+        if progress.phase == "done":
+            stop.set()
+
+    result = find_communities(as_instance(KARATE), Settings(), on_progress=on_progress, stop=stop)
+    assert result.status == "interrupted"
+    assert result.value == pytest.approx(nx.community.modularity(KARATE, groups_of(result)))
+    assert diagsdp.communities(KARATE, time_limit=0).status == "time_limit"
+
+
+@pytest.mark.parametrize(
+    ("graph", "groups", "cause"),
+    [
+        (nx.empty_graph(3), "auto", "no edges"),
+        ({(0, 1): 1, (1, 2): -1}, "auto", "negative"),
+        *((KARATE, groups, "groups cannot be") for groups in (0, 35, 2.5, True, "many", None)),
+    ],
+)
+def test_refusals(graph, groups, cause):
+    with pytest.raises(diagsdp.InputError, match=cause):
+        diagsdp.communities(graph, groups=groups)
+
+
+@pytest.mark.parametrize("name", ["karate", "dolphins", "football"])
+def test_best_known_modularity(data, name):
+    with (data / "reference.csv").open() as file:
+        (best,) = (float(row["value"]) for row in csv.DictReader(file) if row["file"] == f"communities/{name}.edges")
+    result = diagsdp.communities(diagsdp.read(data / "communities" / f"{name}.edges"))
+    assert 0.99 * best <= result.value <= best + 1e-6 <= result.bound
+
+
+@pytest.mark.slow
+def test_enron_needs_under_a_gigabyte(data):
+    script = (
+        "import diagsdp, resource, sys; result = diagsdp.communities(diagsdp.read(sys.argv[1]));"
+        "print(result.value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    value, kilobytes = subprocess.check_output([sys.executable, "-c", script, data / "large/Email-Enron.txt"]).split()
+    assert float(value) > 0.6
+    assert int(kilobytes) < 1e6
