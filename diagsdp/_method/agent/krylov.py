@@ -33,7 +33,7 @@ class Krylov:
         self._private = [[span for stage in site.layout.private for span in stage]]
         self._steps = 0
         self._lengths = math.inf, math.sqrt(self._squared_length())  # Lanczos: of the previous and the current block
-        self._determinant = Determinant(self._lengths[1])
+        self._determinant = Determinant(self._lengths[1] or 1.0)  # 0 if the agent owns nothing
 
     def filter(self, command: Filter) -> Steps[Sums]:
         """Chebyshev's recurrence, whose coefficients are known beforehand: no sum over all agents is needed."""
