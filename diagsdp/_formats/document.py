@@ -61,9 +61,13 @@ class Document:
             yield number, chunk
             number, start = number + _count_newlines(chunk), end
 
-    def lines_below(self, line: Line) -> int:
-        starts = range(line.end, len(self.text), _CHUNK)
-        return 1 + sum(_count_newlines(self.text[start : start + _CHUNK]) for start in starts)
+    def lines_below(self, line: Line, enough: int) -> int:
+        """Counting stops once it has passed `enough`."""
+        count, start = 1, line.end
+        while start < len(self.text) and count <= enough:
+            count += _count_newlines(self.text[start : start + _CHUNK])
+            start += _CHUNK
+        return count
 
     def where(self, line: int) -> str:
         return f"{self.source}, line {line}"

@@ -18,7 +18,8 @@ def may_be_metis(document: Document, first: Line) -> bool:
     header = _HEADER.fullmatch(first.text)
     if not header or not int(header[2]):
         return False
-    size, lines = int(header[1]), document.lines_below(first)
+    size = int(header[1])
+    lines = document.lines_below(first, 2 * size + 100)
     return size <= lines <= size + 100 + (document.text.count("%") if size < lines < 2 * size + 100 else 0)
 
 

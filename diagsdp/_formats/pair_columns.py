@@ -42,6 +42,7 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
     ends: list[Array] = [np.empty((2, 0), np.int32)]
     weights: list[Floats] = [np.empty(0)]
     positions: dict[str, int] | None = None
+    np.empty(1 << 24, np.uint8)  # once glibc has freed a block this large, it keeps each chunk's pages for the next
     for number, chunk in table.chunks():
         block = None
         if positions is None and reader.takes_plainly(chunk):

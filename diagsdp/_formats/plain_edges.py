@@ -17,11 +17,9 @@ def parse_plain_edges(chunk: str, width: int, delimiter: str | None) -> tuple[In
     """The ends (2 × rows) and the weights, or None. The ends are plain integers, with no sign and no leading zero."""
     data = bytes(_PADDING) + (chunk.replace(" \n", "\n") if chunk.endswith(" \n") else chunk).encode()
     codes = np.frombuffer(data, np.uint8)
-    marks = np.flatnonzero(codes[_PADDING:] - np.uint8(ord("0")) > 9) + _PADDING  # all that is not a digit
-    kinds = codes[marks]
-    is_minus = kinds == ord("-")
-    if minuses := np.count_nonzero(is_minus):
-        marks, kinds = marks[~is_minus], kinds[~is_minus]
+    is_minus = codes == ord("-")
+    marks = np.flatnonzero((codes - np.uint8(ord("0")) > 9) ^ is_minus)[_PADDING:]  # neither digits nor minus signs
+    kinds = codes.take(marks)
 
     # Every line must have the marks of the first: separators, at most one point in the weight, and a newline.
     separator = (delimiter or ("\t" if "\t" in chunk[:40] else " ")).encode()
@@ -31,13 +29,13 @@ def parse_plain_edges(chunk: str, width: int, delimiter: str | None) -> tuple[In
     stops = marks.reshape(-1, len(pattern)).T.copy()
     starts = np.vstack([np.r_[_PADDING - 1, stops[-1, :-1]], stops[:-1]]) + 1
     lengths = stops - starts
-    negative = codes[starts[2:3]] == ord("-")
+    negative = is_minus.take(starts[2:3])
     lengths[2:3] -= negative
-    if minuses != np.count_nonzero(negative):
+    if np.count_nonzero(is_minus) != np.count_nonzero(negative):
         return None
     if lengths.min() < 1 or max(lengths[:2].max(), lengths[2:].sum(axis=0).max()) > _MOST_DIGITS:
         return None
-    if ((codes[starts[:2]] == ord("0")) & (lengths[:2] > 1)).any():
+    if ((codes.take(starts[:2]) == ord("0")) & (lengths[:2] > 1)).any():
         return None
 
     values = _digits(data, stops, lengths)
@@ -50,7 +48,7 @@ def parse_plain_edges(chunk: str, width: int, delimiter: str | None) -> tuple[In
 
 def _digits(data: bytes, stops: Array, lengths: Array) -> Indices:
     """The numbers whose digits end at `stops`. Eight digits are read as one word, and joined in three steps."""
-    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))[stops - 8] & _DIGIT_BITS[np.minimum(lengths, 8)]
+    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))[stops - 8] & _DIGIT_BITS.take(lengths, mode="clip")
     for bits, kept in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0xFFFFFFFF)):
         words *= np.uint64((10 ** (bits // 8) << bits) + 1)
         words >>= np.uint64(bits)
