@@ -71,7 +71,9 @@ def _run_here(
     coordinator = Coordinator(
         settings, topology, quadratic.problem, quadratic.maximize, clock=clock, on_progress=on_progress
     )
-    with closing(Agent(quadratic, seat, nothing, clock=clock, threads=threads, start=warm_start)) as agent:
+    with closing(
+        Agent(quadratic, seat, nothing, clock=clock, threads=threads, trusted=True, start=warm_start)
+    ) as agent:
         commands = coordinator.run()
         command = next(commands)
         while True:

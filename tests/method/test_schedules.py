@@ -11,6 +11,7 @@ from support.soundness import assert_sound
 from diagsdp._cluster.partition import partition
 from diagsdp._method.agent import links
 from diagsdp._method.simulator import Network, Simulation
+from diagsdp._problems.quadratic import RankOne
 from diagsdp._run import run
 from diagsdp._settings import Settings
 
@@ -91,3 +92,31 @@ def test_a_warm_start_saves_sweeps():
     warm = run(problem, Settings(), warm_start=cold.factor)
     assert warm.status == "optimal"
     assert warm.iterations < cold.iterations / 3
+
+
+@pytest.mark.parametrize("algorithm", ["dsa", "daa"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_rank_one_term_across_agents(algorithm, seed):
+    random = np.random.default_rng(seed)
+    problem = quadratic_of(random_matrix(random, 20, 0.2), rank_one=RankOne(0.3, random.random(20)))
+    network = Network(seed, jitter=0.01, repeats=0.1)
+    result = Simulation(partition(problem, 3), Settings(algorithm=algorithm, tol=1e-3), network).run()
+    assert result.status == "optimal"
+    assert_sound(problem, result)
+
+
+def test_a_party_inside_another_owns_nothing_and_takes_part():
+    random = np.random.default_rng(0)
+    matrices = [random_matrix(random, 9) for _ in range(2)]
+    result = Simulation([quadratic_of(matrix) for matrix in matrices], Settings(tol=1e-3), trusted=False).run()
+    assert (result.status, result.certificate["method"]) == ("optimal", "chebyshev")
+    assert_sound(quadratic_of(sum(matrices)), result)
+
+
+def test_rows_that_chase_each_other_end_as_stalled(monkeypatch):
+    """With one slot, all of a triangle's spins flip at once, for ever."""
+    monkeypatch.setattr(links, "MOST_SLOTS", 1)
+    parts = [quadratic_of(np.zeros((3, 3))), quadratic_of(1 - np.eye(3))]
+    result = Simulation(parts, Settings(rank=1, max_iterations=5000)).run([np.ones((3, 1))] * 2)
+    assert result.status == "stalled"
+    assert_sound(parts[1], result)

@@ -204,7 +204,7 @@ class Agent:
     def _arrange(self) -> Steps[Sums]:
         _require(self._iterate is None, "Arrange twice")
         site = yield from arrange(self._mailbox, self._part, self._sharing, _due(self._job), self._pool)
-        self._iterate = Iterate(site, self._start, self._random(0), self._trusted or len(site.mailbox.names) == 1)
+        self._iterate = Iterate(site, self._start, self._random(0), self._trusted)
         self._start = None
         return {
             "trace": (float(site.metric.sum()),),

@@ -49,9 +49,12 @@ class Asynchronous:
         falls, busy, oldest = [], 0.0, 0
         for number in range(command.rounds):
             started = self._clock()
+            # The rank-one term needs a sum over all agents, which keeps their rounds in step.
+            while site.sigma and self._absorb(heard, parts, number) < number:
+                yield Pause.WAITING
             yield from site.sum_rank_one(block)
             while True:
-                self._absorb(heard, parts, command.rounds)
+                self._absorb(heard, parts, number if site.sigma else command.rounds)
                 latest = min([number, *heard.values()])
                 age = clocks[-1] - clocks[latest]
                 if number - latest < window and age < command.staleness:

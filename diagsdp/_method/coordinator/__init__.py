@@ -85,7 +85,7 @@ class Coordinator:
         self._tell()
 
         most_rank = plan.most_rank(settings, job.vertices)
-        search = Search(descent, certifier, most_rank, self._limit, self._halted, self._enter, self._on_bound)
+        search = Search(descent, certifier, most_rank, self._limit, self._seconds_left, self._enter, self._on_bound)
         status, certified = yield from search.run()
         self._bound = certified.bound
 
@@ -160,9 +160,14 @@ class Coordinator:
         self._attempts += 1
         return self._attempts
 
-    def _halted(self) -> bool:
+    def _seconds_left(self) -> float:
         limit = self._settings.time_limit
-        return self._interrupted or (limit is not None and sum(self._times().values()) >= limit)
+        if self._interrupted:
+            return 0.0
+        return math.inf if limit is None else limit - sum(self._times().values())
+
+    def _halted(self) -> bool:
+        return self._seconds_left() <= 0
 
     def _limit(self) -> Status | None:
         if self._halted():

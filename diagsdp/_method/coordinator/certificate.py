@@ -25,10 +25,10 @@ class Certifier:
         )
         self.factor_error = 0.0  # what rounding may hide from a factorization, as a δ
 
-    def prove(self, shift: float, top: float, halted: Callable[[], bool]) -> Commands[Proof]:
-        """Try for a δ of at most `shift`, in the cheaper way."""
+    def prove(self, shift: float, top: float, seconds: float, halted: Callable[[], bool]) -> Commands[Proof]:
+        """Try for a δ of at most `shift`, in the cheaper way. A factorization cannot be cut short, so it must fit."""
         steps, step_cost = expected_steps(self._job.vertices, shift, top), self._step_cost(shift)
-        budget = 1.2 * steps * step_cost
+        budget = min(1.2 * steps * step_cost, seconds)
         if self._factor_cost < budget:
             if len(self._job.sizes) == 1 and self._factor_cost > _LUCKY_STEPS * step_cost:
                 # How long Lanczos takes is not known beforehand, so it gets the time that factorizing would take.

@@ -15,6 +15,7 @@ from diagsdp._settings import Settings
 
 DEFAULT_STALENESS = 64
 PAPER_STALENESS = 2  # the paper's step shrinks with B
+_PATIENCE = 8  # blocks
 _WINDOW = 2  # rounds by which an agent may lead, unless the user sets B: a greater lead only calls for more damping
 
 
@@ -31,6 +32,8 @@ class Descent:
     objective: float = 0.0
     fall: float = np.inf  # in the latest iteration
     sweeps: float = field(default=0.0, init=False)  # in this epoch; in DAA an iteration has several
+    _best: float = field(default=np.inf, init=False)
+    _idle_blocks: int = field(default=0, init=False)
 
     @property
     def remaining(self) -> float:
@@ -47,7 +50,7 @@ class Descent:
 
     def reshape(self, rank: int, double: bool) -> Commands[None]:
         yield Reshape(rank, double)
-        self.rank, self.double = rank, double
+        self.rank, self.double, self._best = rank, double, np.inf
         yield from self.measure()
 
     def advance(self, halted: Callable[[], bool]) -> Commands[None]:
@@ -59,6 +62,11 @@ class Descent:
             falls, stride = yield from self._asynchronous(self._within_limit(length))
         else:
             falls, stride = (yield from self._synchronous([self.steering.omega] * length, halted)), 1.0
+        # On stale values rows can chase each other: they move, but the objective does not. That counts as rest.
+        self._idle_blocks = 0 if self.objective < self._best else self._idle_blocks + 1
+        self._best = min(self._best, self.objective)
+        if self._idle_blocks >= _PATIENCE:
+            self.fall = 0.0
         self.sweeps += stride * len(falls)
         # Once the objective is far within the tolerance, what is left is local, and a greater ω would keep it ringing.
         settled = self.remaining < 0.1 * self.job.allowed_shift(self.objective, self.settings.tol)

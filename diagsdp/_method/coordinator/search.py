@@ -35,13 +35,17 @@ class Search:
     certifier: Certifier
     most_rank: int
     limit: Callable[[], Status | None]
-    halted: Callable[[], bool]  # the limits that also cut a certificate short
+    seconds_left: Callable[[], float]  # 0 after a stop
     enter: Callable[[str], None]  # a phase
     on_bound: Callable[[float], None]  # scaled
     _caution: float = 1.0  # how far the estimate has turned out to be too low
     _depths: list[float] = field(default_factory=list)  # found by the failed proofs at this rank; 0 if unknown
     _retry_at: float = math.inf  # the estimate misses flaws that are local, so after a failure it is not waited for
     _pace: float = 1.0  # the estimate against the descent's own guess, when last compared
+
+    def halted(self) -> bool:
+        """The limits that also cut a certificate short."""
+        return self.seconds_left() <= 0
 
     def run(self) -> Commands[tuple[Status, Certified]]:
         descent, job, tol = self.descent, self.descent.job, self.descent.settings.tol
@@ -79,7 +83,9 @@ class Search:
         yield from descent.smooth(thorough=bool(self._depths))
         self.enter("certifying")
         top = max((yield from descent.measure()).each("top"))
-        proof = yield from self.certifier.prove(shift - (0 if descent.double else 3e-8), top, self.halted)
+        proof = yield from self.certifier.prove(
+            shift - (0 if descent.double else 3e-8), top, self.seconds_left(), self.halted
+        )
         if proof.shift <= shift + self.certifier.factor_error:
             if (kept := (yield from self._keep(proof))).gap <= descent.settings.tol:
                 return "optimal", kept
