@@ -36,6 +36,8 @@ clean:
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "diagsdp needs Python 3.11 or later. Name one: make $(MAKECMDGOALS) PYTHON=python3.11" >&2; exit 1; }
+	@$(PYTHON) -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' || \
+		{ echo "Python's headers are missing. On Debian or Ubuntu: apt install python3-dev python3-venv" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.runs: $(BUILD_INPUTS) | $(BIN)/pip
