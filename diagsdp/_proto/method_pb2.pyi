@@ -441,7 +441,7 @@ Global___Filter: _TypeAlias = Filter  # noqa: Y015
 
 @_typing.final
 class Lanczos(_message.Message):
-    """What an agent that is alone gets instead of Filter: goes on with Lanczos's recurrence on the same matrix, with the 8
+    """What an agent that is alone may get instead of Filter: goes on with Lanczos's recurrence on the same matrix, with the 8
     columns taken as one vector. Reports `steps`, that many `alphas`, and `betas`: the vector's D-weighted length before
     the first step and after each.
     """

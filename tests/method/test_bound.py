@@ -1,6 +1,7 @@
 """The bound is never beaten, however the run ends and whichever proof it takes."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -65,20 +66,17 @@ def test_small_awkward_problems(seed, size, shape, weights, agents, algorithm, s
     assert result.status == "optimal" or (sweeps is not None and result.status == "iteration_limit")
 
 
-@pytest.mark.parametrize("proof", ["krylov", "dense", "sparse"])
-@pytest.mark.parametrize("agents", [1, 3])
+@pytest.mark.parametrize(("proof", "agents"), [("lanczos", 1), *product(["chebyshev", "dense", "sparse"], [1, 3])])
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])
 def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
-    monkeypatch.setattr(costs, "krylov_step", lambda *_: 1e-9 if proof == "krylov" else 1.0)
+    monkeypatch.setattr("diagsdp._method.coordinator.certificate._GAPLESS", math.inf if proof == "lanczos" else 0)
+    monkeypatch.setattr(costs, "krylov_step", lambda *_: 1.0 if proof in ("dense", "sparse") else 1e-9)
     monkeypatch.setattr(costs, "sparse_ordering", lambda *_: 0 if proof == "sparse" else math.inf)
     problem = quadratic_of(spin_glass(8))
     result = Simulation(partition(problem, agents), Settings(tol=tol)).run()
     assert result.status == "optimal"
-    assert result.certificate == (
-        {"method": "chebyshev" if agents > 1 else "lanczos", "failure_probability": 1e-6}
-        if proof == "krylov"
-        else {"method": "cholesky", "failure_probability": 0}
-    )
+    method, chance = ("cholesky", 0) if proof in ("dense", "sparse") else (proof, 1e-6)
+    assert result.certificate == {"method": method, "failure_probability": chance}
     assert_sound(problem, result)
 
 

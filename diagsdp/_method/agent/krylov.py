@@ -44,12 +44,15 @@ class Krylov:
             return self._current.whole.recur(span.first, span.last, self._terms, ahead, 1.0, self._previous.whole)
 
         for _ in range(command.steps):
-            yield from site.sum_rank_one(self._current)
-            yield from site.spread(self._current)
-            yield from site.send_parts(self._current)
-            site.run_private(recur, self._private)
-            yield from site.collect_parts(self._current)
-            recur(Span(site.layout.first_shared, site.owned, 0, 0))
+            if len(site.mailbox.names) == 1 and not site.sigma:  # even empty exchanges would outlast a small step
+                site.run_private(recur, self._private)
+            else:
+                yield from site.sum_rank_one(self._current)
+                yield from site.spread(self._current)
+                yield from site.send_parts(self._current)
+                site.run_private(recur, self._private)
+                yield from site.collect_parts(self._current)
+                recur(Span(site.layout.first_shared, site.owned, 0, 0))
             self._current, self._previous = self._previous, self._current
             self._steps += 1
             yield Pause.WORKING

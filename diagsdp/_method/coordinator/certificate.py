@@ -10,12 +10,15 @@ from diagsdp._method.coordinator.krylov import FIRST_STEPS, NARROWEST_SINGLE, At
 from diagsdp._method.messages import Factor
 
 DOMINANCE = Proof("diagonal dominance")
+_GAPLESS = 0.9  # sweeps·√δ
 _LUCKY_STEPS = 100  # what Lanczos takes where the spectrum has a gap
 
 
 class Certifier:
     def __init__(self, job: Job, links: int, elimination_cost: float, next_attempt: Callable[[], int]) -> None:
         self._job = job
+        self._alone = len(job.sizes) == 1
+        self._tried = False
         self._links = links
         self._next_attempt = next_attempt
         self._elimination_cost = elimination_cost
@@ -25,33 +28,43 @@ class Certifier:
         )
         self.factor_error = 0.0  # what rounding may hide from a factorization, as a δ
 
-    def prove(self, shift: float, top: float, seconds: float, halted: Callable[[], bool]) -> Commands[Proof]:
-        """Try for a δ of at most `shift`, in the cheaper way. A factorization cannot be cut short, so it must fit."""
+    def prove(self, shift: float, top: float, sweeps: int, seconds_left: Callable[[], float]) -> Commands[Proof]:
+        """Try for a δ of at most `shift`, in the cheapest way. A factorization cannot be cut short, so it must fit."""
         steps, step_cost = expected_steps(self._job.vertices, shift, top), self._step_cost(shift)
-        budget = min(1.2 * steps * step_cost, seconds)
+        budget = min(1.2 * steps * step_cost, seconds_left())
+        # Lanczos's steps cost more, and pay where the spectrum has a gap: where the sweeps converged fast. They
+        # also fail sooner and say by how much, which counts once a proof has failed.
+        lanczos = self._alone and (self._tried or sweeps * math.sqrt(shift) < _GAPLESS)
+        self._tried = True
+
+        def krylov(most: int) -> Commands[Proof]:
+            return self._krylov(self._attempt(shift, most, False, lambda: seconds_left() <= 0), lanczos, top)
+
         if self._factor_cost < budget:
-            if len(self._job.sizes) == 1 and self._factor_cost > _LUCKY_STEPS * step_cost:
+            if lanczos and self._factor_cost > _LUCKY_STEPS * step_cost:
                 # How long Lanczos takes is not known beforehand, so it gets the time that factorizing would take.
-                proof = yield from self._krylov(shift, top, int(self._factor_cost / step_cost), False, halted)
-                if proof.shift <= shift or proof.depth or halted():
+                proof = yield from krylov(int(self._factor_cost / step_cost))
+                if proof.shift <= shift or proof.depth or seconds_left() <= 0:
                     return proof
             if factored := (yield from self._factor(shift, budget)):
                 return factored
             self._factor_cost = 2 * budget
-        return (yield from self._krylov(shift, top, round(3 * steps) + FIRST_STEPS, False, halted))
+        return (yield from krylov(round(3 * steps) + FIRST_STEPS))
 
     def settle(self, shift: float, top: float, seconds: float) -> Commands[Proof]:
         """The best δ that about this much work can show, for a run that has to end."""
         most = min(2000, 4 * self._job.vertices + 2 * FIRST_STEPS, int(seconds / self._step_cost(shift)))
-        return (yield from self._krylov(shift, top, max(most, 2 * FIRST_STEPS), True, lambda: False))
+        return self._krylov(self._attempt(shift, max(most, 2 * FIRST_STEPS), True, lambda: False), self._alone, top)
 
     def _step_cost(self, shift: float) -> float:
         return costs.krylov_step(max(self._job.sizes), max(self._job.entries), shift < NARROWEST_SINGLE, self._links)
 
-    def _krylov(self, goal: float, top: float, most: int, settle: bool, halted: Callable[[], bool]) -> Commands[Proof]:
+    def _attempt(self, goal: float, most: int, settle: bool, halted: Callable[[], bool]) -> Attempt:
         longest = max(FIRST_STEPS, min(20_000, int(1 / self._step_cost(goal))))  # about a second
-        attempt = Attempt(self._next_attempt(), goal, most, longest, settle, halted)
-        return attempt.lanczos() if len(self._job.sizes) == 1 else attempt.chebyshev(self._job.vertices, top)
+        return Attempt(self._next_attempt(), goal, most, longest, settle, halted)
+
+    def _krylov(self, attempt: Attempt, lanczos: bool, top: float) -> Commands[Proof]:
+        return attempt.lanczos() if lanczos else attempt.chebyshev(self._job.vertices, top)
 
     def _factor(self, shift: float, budget: float) -> Commands[Proof | None]:
         tried = max(0.0, min(0.9 * shift, shift - self.factor_error))

@@ -15,6 +15,7 @@ from diagsdp._outcome import Status, relative_gap
 
 _READY = 0.5  # a certificate is tried when the estimate is this share of the allowed δ: nearer, it costs more steps
 _NARROWEST_SINGLE = 5e-7  # the least δ that float32 rows are trusted to reach
+_SINGLE_ERROR = 3e-8  # by which float32 rows may misjudge the objective, as a δ
 _NOISE = {False: 1e-11, True: 1e-26}  # by `double`: a fall, as a δ, that rounding alone could cause
 _MOST_FAILURES = 10
 
@@ -77,15 +78,14 @@ class Search:
         # Where V uses all its columns alike, the lowest eigenvector lies mostly outside their span.
         estimate = max(ritz * (1 + 4 * fullness), descent.remaining)
         if not overdue and self._caution * estimate > _READY * shift:
-            self._pace = max(1.0, min(estimate / descent.remaining / 2, 4 * self._pace))
+            self._pace = max(1.0, min(estimate / descent.remaining, 16 * self._pace))
             return None
 
         yield from descent.smooth(thorough=bool(self._depths))
         self.enter("certifying")
         top = max((yield from descent.measure()).each("top"))
-        proof = yield from self.certifier.prove(
-            shift - (0 if descent.double else 3e-8), top, self.seconds_left(), self.halted
-        )
+        goal = shift - (0 if descent.double else _SINGLE_ERROR)
+        proof = yield from self.certifier.prove(goal, top, descent.iteration, self.seconds_left)
         if proof.shift <= shift + self.certifier.factor_error:
             if (kept := (yield from self._keep(proof))).gap <= descent.settings.tol:
                 return "optimal", kept
