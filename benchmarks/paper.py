@@ -31,7 +31,7 @@ METHODS = {
     "DSA, default step": Settings(),
     "DAA, default step": Settings(algorithm="daa"),
 }
-PANELS = ("Error of the objective", r"$\|X(k+1) - X(k)\|_F$", "Norm of the Riemannian gradient")
+PANELS = ("Error of the objective", r"$\|X(k+1) - X(k)\|_F$", "Riemannian gradient norm")
 
 
 @dataclass(frozen=True)

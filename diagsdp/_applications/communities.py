@@ -79,13 +79,21 @@ def find_communities(
     if groups != "auto" and not is_count(groups, 2, size):
         raise InputError(f"groups cannot be {groups!r}. Give auto, or a number from 2 to the {size:,} vertices.")
     network = Network.of(adjacency(instance, note))
+    latest = Progress("solving")
+
+    def relay(progress: Progress) -> None:
+        nonlocal latest
+        latest = progress
+        if on_progress:  # the first split is done long before the groups are
+            on_progress(replace(progress, phase="rounding") if progress.phase == "done" else progress)
+
     halves = run(
         network.bisection(np.arange(size)),
         settings,
         agents=agents,
         threads=threads,
         warm_start=warm_start,
-        on_progress=on_progress,
+        on_progress=on_progress and relay,
         stop=stop,
     )
     halved = time.perf_counter()
@@ -106,6 +114,8 @@ def find_communities(
 
     scale = 2.0 if groups == "auto" else 2 * (1 - 1 / int(groups))
     ended = time.perf_counter()
+    if on_progress:
+        on_progress(replace(latest, phase="done", seconds=latest.seconds + ended - halved))
     changed: dict[str, Any] = {
         "status": status,
         "ids": instance.ids,

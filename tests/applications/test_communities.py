@@ -101,14 +101,15 @@ def test_the_result_folder_verifies(tmp_path, groups):
 
 
 def test_a_stop_after_the_first_split_is_reported():
-    stop = threading.Event()
+    stop, phases = threading.Event(), []
 
     def on_progress(progress):
-        if progress.phase == "done":
+        phases.append(progress.phase)
+        if phases.count("rounding") == 2:
             stop.set()
 
     result = find_communities(as_instance(KARATE), Settings(), on_progress=on_progress, stop=stop)
-    assert result.status == "interrupted"
+    assert (result.status, result.groups, phases.index("done")) == ("interrupted", 2, len(phases) - 1)
     assert result.value == pytest.approx(nx.community.modularity(KARATE, groups_of(result)))
     assert diagsdp.communities(KARATE, time_limit=0).status == "time_limit"
 
