@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from generated import torus
 from page import machine, table, write_section
 
@@ -63,11 +64,17 @@ def act_as_child(task: str, *arguments: str) -> object:
     return figures | {"speed": float(np.median(speeds))}
 
 
-def on_daemons(side: int, agents: int) -> tuple[Any, float, float]:
-    """The result, and the peak memory of the largest agent and of the orchestrator."""
+def on_daemons(side: int, agents: int, recording: bool = True) -> tuple[Any, float, float]:
+    """The result, and the peak memory of the largest agent and of the orchestrator.
+
+    Without `recording` they keep no checkpoints and no trace, as under `solve --agents` and as one process does.
+    """
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         root = Path(scratch) / "sites"
         child("split", side, agents, root)
+        for path in [] if recording else root.glob("*/*.yaml"):
+            keys = {key: value for key, value in yaml.safe_load(path.read_text()).items() if key != "state_dir"}
+            path.write_text(yaml.safe_dump(keys | ({"trace": "none"} if path.stem == "orchestrator" else {})))
 
         def start(name: str, *command: str) -> subprocess.Popen[bytes]:
             arguments = [sys.executable, "-m", *command, "--config", str(root / name / f"{name}.yaml")]
@@ -92,12 +99,16 @@ def row(name: str, result: Any, *rest: str) -> list[object]:
 
 
 def million() -> str:
-    rounds = [(child("solve", 1000, 1), child("solve", 1000, 2), on_daemons(1000, 2)) for _ in range(ROUNDS)]
+    names = "one thread", "two threads", "two agents", "two agents, with checkpoints and a trace"
+    rounds = [
+        (child("solve", 1000, 1), child("solve", 1000, 2), on_daemons(1000, 2, False), on_daemons(1000, 2))
+        for _ in range(ROUNDS)
+    ]
     best = [min(runs, key=lambda figures: certified_in(figures[0])) for runs in zip(*rounds, strict=True)]
     one = best[0][0]
     rows = [
         row(name, result, f"{certified_in(one) / certified_in(result):.2f}×", f"{memory:.0f}")
-        for name, (result, memory, *_) in zip(("one thread", "two threads", "two agents"), best, strict=True)
+        for name, (result, memory, *_) in zip(names, best, strict=True)
     ]
     # A sweep reads and writes each row, and reads four weights, four columns and a start.
     traffic, bandwidth = 1e6 * (2 * 4 * one["rank"] + 36) * one["speed"], child("bandwidth")[0]

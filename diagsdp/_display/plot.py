@@ -44,7 +44,8 @@ def write_plot(path: Path, trace: Trace, summary: Summary) -> None:
         "Norm of the Riemannian gradient": columns["gradient_norm"],
     }
     for axes, (title, values) in zip(others, curves.items(), strict=True):
-        axes.plot(iterations, values, color=_CURVE, marker=marker)
+        measured = ~np.isnan(values)
+        axes.plot(iterations[measured], values[measured], color=_CURVE, marker=marker)
         if (values > 0).any():
             axes.set_yscale("log", nonpositive="mask")
         axes.set_title(title)

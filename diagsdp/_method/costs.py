@@ -1,5 +1,7 @@
 """A model of what a certificate costs, in seconds on a modest core. A model, so that one seed gives one result."""
 
+import math
+
 MOST_DENSE_ROWS = 6000  # of a matrix that is factorized densely, and so of a Schur complement on the wire
 SPARSE_PRODUCT = 1.2e-9
 _MESSAGE = 4e-4
@@ -13,9 +15,9 @@ def dense_factor(rows: float) -> float:
     return 5e-5 + 8e-9 * rows**2 + 1.5e-11 * rows**3
 
 
-def sparse_ordering(rows: float, entries: float) -> float:
-    """METIS, with loading it."""
-    return 0.03 + 4e-6 * rows + 5e-7 * entries
+def sparse_factor(rows: float, entries: float, shared: float = 0) -> float:
+    """Loading METIS, ordering, and the products of a planar mesh: the true count is known only after ordering."""
+    return 0.03 + 4e-6 * rows + 5e-7 * entries + SPARSE_PRODUCT * math.sqrt(rows) * (10 * rows + shared**2)
 
 
 def schur_message(rows: float) -> float:

@@ -71,7 +71,7 @@ def test_small_awkward_problems(seed, size, shape, weights, agents, algorithm, s
 def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
     monkeypatch.setattr("diagsdp._method.coordinator.certificate._GAPLESS", math.inf if proof == "lanczos" else 0)
     monkeypatch.setattr(costs, "krylov_step", lambda *_: 1.0 if proof in ("dense", "sparse") else 1e-9)
-    monkeypatch.setattr(costs, "sparse_ordering", lambda *_: 0 if proof == "sparse" else math.inf)
+    monkeypatch.setattr(costs, "sparse_factor", lambda *_: 0 if proof == "sparse" else math.inf)
     problem = quadratic_of(spin_glass(8))
     result = Simulation(partition(problem, agents), Settings(tol=tol)).run()
     assert result.status == "optimal"
@@ -83,7 +83,7 @@ def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
 @pytest.mark.parametrize("sparse", [False, True])
 @pytest.mark.parametrize("seed", range(5))
 def test_the_spread_factorization_turns_at_the_lowest_eigenvalue(monkeypatch, sparse, seed):
-    monkeypatch.setattr(costs, "sparse_ordering", lambda *_: 0 if sparse else math.inf)
+    monkeypatch.setattr(costs, "sparse_factor", lambda *_: 0 if sparse else math.inf)
     random = np.random.default_rng(seed)
     problem = quadratic_of(random_matrix(random, 40, 0.07))
     simulation = Simulation(scatter(problem, 5, random), Settings(max_iterations=2))

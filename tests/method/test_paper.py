@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.partitions import cut_quadratic
 from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
 from support.reference import dense, relaxation_minimum, sequential_order, sequential_sweep
 
 from diagsdp._cluster.partition import partition
+from diagsdp._cluster.parts import build_parts
+from diagsdp._method.agent import layout
 from diagsdp._method.agent.iterate import PAPER_MARGIN
 from diagsdp._method.messages import Arrange, Sweep
 from diagsdp._method.simulator import Network, Simulation
@@ -69,6 +72,18 @@ def test_compact_form_lemma_dsa_is_a_sequential_sweep(pattern):
     parts, parents = spread_over_agents(pattern, np.random.default_rng(1))
     sweeps, order = watch_sweeps(parts, parents, Settings(tol=1e-6))
     assert sorted(order) == list(range(len(order)))
+    for omega, _, before, after in sweeps:
+        np.testing.assert_allclose(after, sequential_sweep(added_up(parts), before, order, omega)[0], atol=1e-4)
+
+
+def test_rows_swept_while_a_packet_is_awaited_keep_the_sequential_order(monkeypatch):
+    monkeypatch.setattr(layout, "_BLOCK", 16)
+    monkeypatch.setattr(layout, "_TASK", 32)
+    splits, split = [], layout._split_by_contact
+    monkeypatch.setattr(layout, "_split_by_contact", lambda *given: splits.append(split(*given)) or splits[-1])
+    parts = build_parts(cut_quadratic(spin_glass(30)), 2, np.arange(900) // 450)
+    sweeps, order = watch_sweeps(parts, {}, Settings(tol=1e-6))
+    assert any(before and beside for before, beside in splits)
     for omega, _, before, after in sweeps:
         np.testing.assert_allclose(after, sequential_sweep(added_up(parts), before, order, omega)[0], atol=1e-4)
 

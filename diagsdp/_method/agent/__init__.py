@@ -1,7 +1,6 @@
 """One agent's side of the method. It takes commands and packets, and returns what to send."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TypeVar
 
@@ -20,6 +19,7 @@ from diagsdp._method.agent.links import Sharing
 from diagsdp._method.agent.mailbox import Mailbox, Steps
 from diagsdp._method.agent.rounding import Replicas
 from diagsdp._method.agent.site import allow_links, arrange
+from diagsdp._method.agent.threads import Threads
 from diagsdp._method.messages import Begin, Command, Kind, Packet, Pause, Report, Sums
 from diagsdp._method.topology import Seat
 from diagsdp._outcome import Rows
@@ -68,7 +68,7 @@ class Agent:
         self._part, self._clock, self._trusted, self._start = part, clock, trusted, start
         self._sharing = Sharing.of(seat, np.asarray(offered)[seat.members], part.size)
         self._mailbox = Mailbox(seat.agent, seat.names)
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 and part.rank_one is None else None
+        self._threads = Threads(1 if part.rank_one else threads, clock)
         self._steps: Steps[Sums] | None = None
         self._job: Begin | None = None
         self._iterate: Iterate | None = None
@@ -104,8 +104,7 @@ class Agent:
 
     def close(self) -> None:
         self._steps = None
-        if self._pool:
-            self._pool.shutdown()
+        self._threads.close()
 
     def _perform(self, command: Command) -> Steps[Sums]:
         match command:
@@ -127,7 +126,7 @@ class Agent:
         match command:
             case messages.Sweep():
                 _require(all(1 <= omega < 2 for omega in command.omegas), "an ω outside [1, 2)")
-                return (yield from iterate.sweep(command, self._clock))
+                return (yield from iterate.sweep(command))
             case messages.SweepAsync():
                 _require(1 <= command.omega < 2 and min(command.staleness, command.window) >= 1, "a step out of range")
                 return (yield from self._asynchronous.run(command))
@@ -151,6 +150,7 @@ class Agent:
                 return (yield from self._replicas.project(iterate.block, command))
             case messages.Anneal():
                 _require(len(command.heat) == COLUMNS, "the wrong number of temperatures")
+                _require(command.repeats >= 1, "a round with no sweep")
                 return (yield from _due(self._replicas).anneal(command))
             case messages.Graft():
                 _require(0 <= command.best < COLUMNS, "a replica out of range")
@@ -203,7 +203,7 @@ class Agent:
 
     def _arrange(self) -> Steps[Sums]:
         _require(self._iterate is None, "Arrange twice")
-        site = yield from arrange(self._mailbox, self._part, self._sharing, _due(self._job), self._pool)
+        site = yield from arrange(self._mailbox, self._part, self._sharing, _due(self._job), self._threads)
         self._iterate = Iterate(site, self._start, self._random(0), self._trusted)
         self._start = None
         return {

@@ -56,8 +56,7 @@ class Cholesky:
         size, private = site.matrix.size, site.layout.first_shared
         dense = costs.dense_factor(size) if size <= costs.MOST_DENSE_ROWS else np.inf
         limit = min(dense, budget)
-        ordering = costs.sparse_ordering(size, len(site.matrix.weights))
-        if ordering < limit and not site.sigma:
+        if costs.sparse_factor(size, len(site.matrix.weights), size - private) < limit and not site.sigma:
             order, matrix = self._dissected
             entries, products = matrix.factor_size(private, limit / costs.SPARSE_PRODUCT)
             if products * costs.SPARSE_PRODUCT <= limit and entries <= _MOST_ENTRIES:

@@ -57,21 +57,19 @@ class Iterate:
         if self._may_report_grams():
             self.previous = self.block.x[: self.site.owned].copy()
 
-    def sweep(self, command: Sweep, clock: Callable[[], float]) -> Steps[Sums]:
+    def sweep(self, command: Sweep) -> Steps[Sums]:
         site, block = self.site, self.block
         self.parts = None
         damping = (site.mass if command.paper else site.totals.leftover).astype(block.x.dtype)
         factor = PAPER_MARGIN if command.paper else 0.5 * bool(damping.any())
-        falls, busy = [], 0.0
+        falls, busy_before = [], site.threads.busy
         for number, omega in enumerate(command.omegas, start=1):
             if command.compare and number == len(command.omegas):
                 self.remember()
             update = self.updater(1.0 if command.paper else omega, damping, factor)
             yield from site.sum_rank_one(block)
-            started = clock()
-            fall = site.run_private(update)
-            busy += clock() - started
-            falls.append(fall + (yield from site.update_shared(block, update)))
+            falls.append((yield from site.update_all(block, update)))
+        busy = site.threads.busy - busy_before
         measured = (yield from self.measure()) if command.measure else {}
         return {"falls": tuple(falls), "sweeps": (len(falls),), "busy": (busy,), **measured}
 

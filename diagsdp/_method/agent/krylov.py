@@ -30,7 +30,7 @@ class Krylov:
         self._terms[:, 1] = -y / site.metric - centre
         self._terms[:, 2] = site.metric
         # No row reads what another writes, so they need no stages.
-        self._private = [[span for stage in site.layout.private for span in stage]]
+        self._private = [span for stage in site.layout.private for span in stage]
         self._steps = 0
         self._lengths = math.inf, math.sqrt(self._squared_length())  # Lanczos: of the previous and the current block
         self._determinant = Determinant(self._lengths[1] or 1.0)  # 0 if the agent owns nothing
@@ -43,16 +43,20 @@ class Krylov:
             ahead = (4 if self._steps else 2) / (command.low - command.high)
             return self._current.whole.recur(span.first, span.last, self._terms, ahead, 1.0, self._previous.whole)
 
+        def exchange() -> Steps[None]:
+            yield from site.send_parts(self._current)
+            yield from site.collect_parts(self._current)
+            recur(Span(site.layout.first_shared, site.owned, 0, 0))
+            yield from site.spread(self._previous)
+
+        if not self._steps:
+            yield from site.spread(self._current)
         for _ in range(command.steps):
             if len(site.mailbox.names) == 1 and not site.sigma:  # even empty exchanges would outlast a small step
-                site.run_private(recur, self._private)
+                site.threads.run(recur, self._private)
             else:
                 yield from site.sum_rank_one(self._current)
-                yield from site.spread(self._current)
-                yield from site.send_parts(self._current)
-                site.run_private(recur, self._private)
-                yield from site.collect_parts(self._current)
-                recur(Span(site.layout.first_shared, site.owned, 0, 0))
+                yield from site.overlap(exchange(), recur, self._private)
             self._current, self._previous = self._previous, self._current
             self._steps += 1
             yield Pause.WORKING
@@ -74,8 +78,8 @@ class Krylov:
             if site.sigma:
                 yield from site.sum_rank_one(self._current)
             current, previous, (before, length) = self._current.whole, self._previous.whole, self._lengths
-            alpha = site.run_private(recur, self._private) / length
-            beta = max(math.sqrt(site.run_private(subtract, self._private)), tiny)
+            alpha = sum(site.threads.run(recur, self._private)) / length
+            beta = max(math.sqrt(sum(site.threads.run(subtract, self._private))), tiny)
             self._current, self._previous, self._lengths = self._previous, self._current, (length, beta)
             alphas.append(alpha)
             betas.append(beta)

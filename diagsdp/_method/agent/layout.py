@@ -5,6 +5,7 @@ depend on the number of threads, so neither does the result.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -37,10 +38,15 @@ class Layout:
     order: Indices  # the part's row at each position
     position: Indices  # the inverse
     batches: Array  # bounds of runs of up to COLUMNS rows with no edge between them
-    private: list[Stage]
+    before_shared: list[Stage]  # private rows
+    beside_shared: Stage  # the last private rows: no edge joins them to a shared one, so they need not come first
     slots: list[Span]  # the owned shared rows, which are updated slot by slot
     first_shared: int
     first_borrowed: int
+
+    @cached_property
+    def private(self) -> list[Stage]:
+        return [stage for stage in (*self.before_shared, self.beside_shared) if stage]
 
 
 def lay_out(matrix: Matrix, slots: list[Indices], borrowed: Indices) -> Layout:
@@ -74,7 +80,20 @@ def lay_out(matrix: Matrix, slots: list[Indices], borrowed: Indices) -> Layout:
     position = np.empty_like(order)
     position[order] = np.arange(len(order), dtype=np.int32)
     slot_spans = spans(np.cumsum([len(private), *map(len, slots)]))
-    return Layout(order, position, batches, stages, slot_spans, len(private), len(owned))
+    beside: Stage = []
+    if stages and len(private) < matrix.size:
+        stages[-1], beside = _split_by_contact(matrix, order, len(private), stages[-1])
+    return Layout(order, position, batches, stages, beside, slot_spans, len(private), len(owned))
+
+
+def _split_by_contact(matrix: Matrix, order: Indices, first_shared: int, stage: Stage) -> tuple[Stage, Stage]:
+    """The spans that an edge joins to a shared row, and the others."""
+    classes = np.full(matrix.size, -1, np.int32)
+    classes[order[first_shared:]] = 0
+    for number, span in enumerate(stage, start=1):
+        classes[order[span.first : span.last]] = number
+    touching = dict(zip(stage, matrix.contacts(classes, len(stage) + 1)[0, 1:], strict=True))
+    return [span for span in stage if touching[span]], [span for span in stage if not touching[span]]
 
 
 def _nearby_order(matrix: Matrix) -> Indices:

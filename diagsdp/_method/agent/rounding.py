@@ -37,18 +37,18 @@ class Replicas:
         site = self._site
         heat = np.array(command.heat, np.float32)
         table = self._random.standard_exponential(THRESHOLDS, np.float32)
-        seeds = iter(self._random.integers(2**63, size=command.rounds * (command.repeats + 1)).tolist())
+        seeds = iter(self._random.integers(2**63, size=command.rounds * command.repeats).tolist())
 
         def update(span: Span) -> None:
             self._whole.anneal(span.first, span.last, heat, table, seed)
 
         for _ in range(command.rounds):
             yield from site.sum_rank_one(self._block)
-            for _ in range(command.repeats):
+            for _ in range(command.repeats - 1):
                 seed = next(seeds)
                 site.run_private(update)
             seed = next(seeds)
-            yield from site.update_shared(self._block, update)
+            yield from site.update_all(self._block, update)
             heat *= command.cooling
         return (yield from self._energies())
 

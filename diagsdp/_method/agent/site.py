@@ -4,8 +4,7 @@ A holder sends its part of g_j to the owner (`send_parts`, `collect_parts`), and
 (`push`, `pull`). V, the rounding's replicas and the certificate's probes all travel this way, each in a `Block`.
 """
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +13,10 @@ from numpy.typing import DTypeLike
 
 from diagsdp._arrays import Array, Floats
 from diagsdp._kernel import COLUMNS, Field, Field32, Field64, Matrix, aligned_zeros, padded
-from diagsdp._method.agent.layout import Layout, Span, Stage, lay_out
+from diagsdp._method.agent.layout import Layout, Stage, lay_out
 from diagsdp._method.agent.links import Link, Sharing, Totals, agree_on_slots
 from diagsdp._method.agent.mailbox import Mailbox, Steps
+from diagsdp._method.agent.threads import Threads, Work
 from diagsdp._method.messages import Begin, Kind, Pause
 from diagsdp._problems.quadratic import Quadratic
 
@@ -47,7 +47,7 @@ class Site:
     totals: Totals
     keys: Array  # of the shared rows
     sigma: float  # the weight of the rank-one term, or 0
-    pool: Executor | None
+    threads: Threads
 
     @property
     def owned(self) -> int:
@@ -94,13 +94,22 @@ class Site:
     def chunks(self, last: int) -> Iterator[slice]:
         return (slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK))
 
-    def run_private(self, work: Callable[[Span], float | None], stages: list[Stage] | None = None) -> float:
+    def run_private(self, work: Work, stages: list[Stage] | None = None) -> float:
         """Do `work` on all private rows, on several threads where that is the same as one. Returns its sum."""
         total = 0.0
         for stage in self.layout.private if stages is None else stages:
-            results = self.pool.map(work, stage) if self.pool and len(stage) > 1 else map(work, stage)
-            total += sum(result or 0.0 for result in results)
+            total += sum(self.threads.run(work, stage))
         return total
+
+    def overlap(self, exchange: Steps[None], work: Work, stage: Stage) -> Steps[float]:
+        """Do `work` on spans that have no part in the exchange, whenever that has to wait. Returns its sum."""
+        results: list[float] = []
+        for step in exchange:
+            if step is Pause.WAITING and len(results) < len(stage):
+                results += self.threads.run(work, stage[len(results) : len(results) + self.threads.count])
+            else:
+                yield step
+        return sum(results + self.threads.run(work, stage[len(results) :]))
 
     def send_parts(self, block: Block, owners: list[int] | None = None, slot: int | None = None) -> Steps[None]:
         for owner in self.owners if owners is None else owners:
@@ -161,19 +170,28 @@ class Site:
                 yield mailbox.post(other, Kind.SUM, z)
         block.z[: block.columns] = z[0, : block.columns]
 
-    def update_shared(self, block: Block, update: Callable[[Span], float | None]) -> Steps[float]:
-        """Update the shared rows of all agents in an order that one process could follow, row after row."""
-        total, me = 0.0, self.mailbox.agent
+    def update_all(self, block: Block, update: Work) -> Steps[float]:
+        """Update the rows of all agents in an order that one process could follow: private ones, then shared ones."""
+        if self.sigma or not self.phases:  # a rank-one term links every row to the shared ones
+            before, beside = self.layout.private, []
+        else:
+            before, beside = self.layout.before_shared, self.layout.beside_shared
+        results = [self.run_private(update, before)]
+        if self.phases:
+            results.append((yield from self.overlap(self._update_shared(block, update, results), update, beside)))
+        yield Pause.WORKING
+        return sum(results)
+
+    def _update_shared(self, block: Block, update: Work, results: list[float]) -> Steps[None]:
+        me = self.mailbox.agent
         for slot, owners in self.phases:
             others = [owner for owner in owners if owner != me]
             yield from self.send_parts(block, others, slot)
             if me in owners:
                 yield from self.collect_parts(block, slot)
-                total += update(self.layout.slots[slot]) or 0.0
+                results.append(update(self.layout.slots[slot]) or 0.0)
                 yield from self.push(block, slot)
             yield from self.pull(block, others, slot)
-        yield Pause.WORKING
-        return total
 
     def _held(self, slot: int | None) -> Iterator[tuple[int, Array, int]]:
         for holder, link in self.holders.items():
@@ -191,7 +209,7 @@ def allow_links(mailbox: Mailbox, peers: dict[int, list[slice]], to_owner: bool)
                 mailbox.allow(peer, kind, piece.start, piece.stop - piece.start)
 
 
-def arrange(mailbox: Mailbox, part: Quadratic, sharing: Sharing, job: Begin, pool: Executor | None) -> Steps[Site]:
+def arrange(mailbox: Mailbox, part: Quadratic, sharing: Sharing, job: Begin, threads: Threads) -> Steps[Site]:
     matrix = Matrix.of(part.couplings)
     u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
     own = matrix.row_sums(abs(matrix.weights)) / job.scale, part.diagonal, u
@@ -215,4 +233,4 @@ def arrange(mailbox: Mailbox, part: Quadratic, sharing: Sharing, job: Begin, poo
     totals = Totals(*(column[order] if column.any() else np.zeros(len(order)) for column in vars(totals).values()))
     sigma = part.rank_one.weight / job.scale if part.rank_one else 0.0
     keys = sharing.keys[layout.order[layout.first_shared :]]
-    return Site(mailbox, job, matrix, layout, links[0], links[1], totals, keys, sigma, pool)
+    return Site(mailbox, job, matrix, layout, links[0], links[1], totals, keys, sigma, threads)

@@ -23,7 +23,7 @@ class Certifier:
         self._next_attempt = next_attempt
         self._elimination_cost = elimination_cost
         self._factor_cost = elimination_cost + max(
-            min(costs.dense_factor(rows), costs.sparse_ordering(rows, entries))
+            min(costs.dense_factor(rows), costs.sparse_factor(rows, entries))
             for rows, entries in zip(job.sizes, job.entries, strict=True)
         )
         self.factor_error = 0.0  # what rounding may hide from a factorization, as a δ

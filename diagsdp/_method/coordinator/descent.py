@@ -16,6 +16,7 @@ from diagsdp._settings import Settings
 DEFAULT_STALENESS = 64
 PAPER_STALENESS = 2  # the paper's step shrinks with B
 _PATIENCE = 8  # blocks
+_LARGE = 100_000  # rows at one agent
 _WINDOW = 2  # rounds by which an agent may lead, unless the user sets B: a greater lead only calls for more damping
 
 
@@ -34,6 +35,7 @@ class Descent:
     sweeps: float = field(default=0.0, init=False)  # in this epoch; in DAA an iteration has several
     _best: float = field(default=np.inf, init=False)
     _idle_blocks: int = field(default=0, init=False)
+    _compared_at: int = field(default=0, init=False)
 
     @property
     def remaining(self) -> float:
@@ -86,16 +88,23 @@ class Descent:
         limit = self.settings.max_iterations
         return length if limit is None else min(length, limit - self.iteration)
 
+    def _compare_now(self) -> bool:
+        """X's change costs as much as six sweeps, so on a large problem it waits for the iterations to double."""
+        spared = self.settings.trace == "blocks" and max(self.job.sizes) > _LARGE
+        if self.settings.trace == "none" or (spared and self.iteration < 2 * self._compared_at):
+            return False
+        self._compared_at = self.iteration + 1
+        return True
+
     def _synchronous(self, omegas: list[float], halted: Callable[[], bool]) -> Commands[Floats]:
         settings = self.settings
         omegas = omegas[: self._within_limit(len(omegas))]
         if settings.step != "auto":
             omegas = [1.0] * len(omegas)
-        traced = settings.trace != "none"
-        measure = traced or not self.job.exact
+        measure = settings.trace != "none" or not self.job.exact
         falls: list[float] = []
         for piece in [[omega] for omega in omegas] if settings.trace == "sweeps" else [omegas]:
-            answers = yield Sweep(tuple(piece), settings.step == "paper", measure, traced)
+            answers = yield Sweep(tuple(piece), settings.step == "paper", measure, self._compare_now())
             falls += self._record(answers, len(piece), measure).tolist()
             if halted():
                 break
@@ -109,7 +118,7 @@ class Descent:
         omega = steering.omega if settings.step == "auto" else 1.0
         window = settings.staleness or _WINDOW
         before = self.objective
-        answers = yield SweepAsync(rounds, omega, steering.damping, theta, bound, window, settings.trace != "none")
+        answers = yield SweepAsync(rounds, omega, steering.damping, theta, bound, window, self._compare_now())
         falls = self._record(answers, rounds, measured=True)
         if self.objective > before + self.job.trace * (1e-14 if self.double else 1e-7):
             steering.fall_back()
