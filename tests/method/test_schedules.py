@@ -24,11 +24,15 @@ def test_delays_repeats_and_restarts_cost_only_time(seed):
     parts = scatter(problem, agents, random) if seed % 3 == 0 else partition(problem, agents)
     network = Network(seed, 0.001, 0.01 * random.random(), 0.2, 3, 0.02, tuple(random.uniform(1e-4, 2e-3, agents)))
     settings = Settings(seed=seed, algorithm=("dsa", "daa")[seed % 2])
-    simulation = Simulation(parts, settings, network, trusted=seed % 5 > 0)
-    result = simulation.run()
+    # A short run may end before its first restart. It is then run again with likelier ones.
+    for chance in (network.restart_chance, 0.2):
+        simulation = Simulation(parts, settings, replace(network, restart_chance=chance), trusted=seed % 5 > 0)
+        result = simulation.run()
+        assert result.status == "optimal"
+        assert_sound(problem, result)
+        if simulation.restarted:
+            break
     assert simulation.restarted > 0
-    assert result.status == "optimal"
-    assert_sound(problem, result)
 
 
 def assert_same(first, second):
