@@ -6,7 +6,7 @@ from typing import Any
 import grpc
 
 from agentd._daemon import hello_of
-from agentd._holding import Site
+from agentd._holding import Holding, Site
 from diagsdp._cluster.config import AgentConfig
 from diagsdp._cluster.names import ORCHESTRATOR
 from diagsdp._errors import RunError
@@ -32,11 +32,17 @@ async def check(config: AgentConfig, passed: Callable[[str], None]) -> None:
         try:
             job = await stub.Check(hello_of(config, port), timeout=CALL_SECONDS)
         except grpc.aio.AioRpcError as error:
-            site.rehearse()
+            _tell_notes(site.rehearse(), passed)
             raise RunError(
                 f"the orchestrator at {config.orchestrator} does not take this agent: {describe(error).rstrip('.')}. "
                 "See that it is running, and that the address and the names are right."
             ) from None
     passed(f"orchestrator: {config.orchestrator} takes this agent")
     holding = site.holding(job.problem, job.maximize)
+    _tell_notes(holding, passed)
     passed(f"job: {holding.part.problem} on {holding.part.size} rows, {len(holding.offered)} offered for sharing")
+
+
+def _tell_notes(holding: Holding, tell: Callable[[str], None]) -> None:
+    for text in holding.notes:
+        tell(f"note: {text}")

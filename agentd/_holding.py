@@ -17,8 +17,10 @@ from diagsdp._cluster.shard import is_shard, load_shard
 from diagsdp._cluster.shared_ids import read_shared_ids
 from diagsdp._errors import InputError
 from diagsdp._ids import id_texts
+from diagsdp._problems.names import PROBLEMS
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Offer
+from diagsdp._text import Note, counted
 
 if TYPE_CHECKING:
     from diagsdp._problems.instance import Instance
@@ -32,6 +34,7 @@ class Holding:
     start: Array | None  # a shard's warm start
     offered: Indices  # the row behind each digest of the offer
     offer: Offer
+    notes: tuple[str, ...]  # on how the file was read. They may quote it, so they stay out of the log
 
 
 class OtherProblem(InputError):
@@ -66,10 +69,10 @@ class Site:
         self._stamps = stamps
         return self._content
 
-    def rehearse(self) -> None:
+    def rehearse(self) -> Holding:
         """Read the matrix as the problem that it is by default, when no job says which."""
-        if isinstance(self._content, _Files):
-            self.holding(self._content.matrix.problem, maximize=False)
+        assert isinstance(self._content, _Files)
+        return self.holding(self._content.matrix.problem, bool(self._content.matrix.maximize))
 
     def _look(self) -> list[tuple[int, ...] | None]:
         return [_stamp(path) for path in (self._config.matrix, self._config.shared, self._config.id_key) if path]
@@ -87,7 +90,10 @@ def _read_files(config: AgentConfig) -> _Files:
 
 
 def _hold(files: _Files, problem: str, maximize: bool) -> Holding:
-    part = _formulate(files.matrix, problem, maximize)
+    notes: list[str] = []
+    part = _formulate(files.matrix, problem, maximize, notes.append)
+    if notes:
+        log.warning("reading the matrix gave %s, which `diagsdp info` shows", counted(len(notes), "note"))
     offered, digests = make_offer(part, files.key, files.shared)
     if files.shared is not None and (absent := len(files.shared) - len(offered) + part.anchored):
         log.warning("%d of the %d ids in the shared list are not in the matrix", absent, len(files.shared))
@@ -96,20 +102,37 @@ def _hold(files: _Files, problem: str, maximize: bool) -> Holding:
         key_check=digest(files.key, b"key check"),
         fingerprint=digest(files.key, b"matrix:" + _fingerprint(part) + digests),
     )
-    return Holding(part, files.start, offered, offer)
+    return Holding(part, files.start, offered, offer, tuple(notes))
 
 
-def _formulate(matrix: Instance | Quadratic, problem: str, maximize: bool) -> Quadratic:
+def _formulate(matrix: Instance | Quadratic, problem: str, maximize: bool, note: Note) -> Quadratic:
     if not isinstance(matrix, Quadratic):
         from diagsdp._problems.formulate import formulate
 
-        return formulate(matrix, problem, maximize)
+        _check_fits(matrix, problem, maximize)
+        return formulate(matrix, problem, maximize, note)
     if matrix.problem != problem:
         raise OtherProblem(
             f"its matrix was split as {matrix.problem}, and the job is {problem}. "
             "Correct problem in the orchestrator's configuration, or split again."
         )
     return matrix if matrix.maximize == maximize else _other_sense(matrix)
+
+
+def _check_fits(instance: Instance, problem: str, maximize: bool) -> None:
+    """Some formats name their problem and sense, which the orchestrator cannot know."""
+    if problem not in PROBLEMS:
+        raise OtherProblem(f"its file cannot be read for this job. Set problem to one of {', '.join(PROBLEMS)}.")
+    if instance.maximize is None:
+        return
+    keys = f"`problem: {instance.problem}` and `maximize: {str(instance.maximize).lower()}`"
+    if problem != instance.problem:
+        raise OtherProblem(
+            f"its file is in the format {instance.format}, and the job is {problem}. "
+            f"Set {keys} in the orchestrator's configuration."
+        )
+    if maximize != instance.maximize:
+        log.warning("the job has the other sense than the format %s, which goes with %s", instance.format, keys)
 
 
 def _stamp(path: Path) -> tuple[int, ...] | None:

@@ -25,7 +25,7 @@ IN_THE_PAPER = {
     18: {"Mixing": "600 in 41 ms", "DSA, paper's step": "390 in 16 ms", "DAA, paper's step": "361 in 10 ms"},
 }
 METHODS = {
-    "Mixing": Settings(step="mixing"),
+    "Mixing": Settings(step="_mixing"),
     "DSA, paper's step": Settings(step="paper"),
     "DAA, paper's step": Settings(step="paper", algorithm="daa", staleness=1),
     "DSA, default step": Settings(),
@@ -55,7 +55,7 @@ class Case:
 
     def ours(self, settings: Settings, most: int) -> Curve:
         settings = replace(settings, tol=1e-8, rank="paper", max_iterations=most)
-        parts = None if settings.step == "mixing" else self.parts
+        parts = None if settings.step == "_mixing" else self.parts
         seen: list[Progress] = []
         run(self.whole, replace(settings, trace="sweeps"), parts=parts, threads=1, on_progress=seen.append)
         rows = [row for row in seen if row.gradient_norm is not None]

@@ -1,5 +1,6 @@
 """The solvers as Python functions. They print nothing, and leave their arguments and the global random state alone."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -90,7 +91,7 @@ def ising(h: object, J: object = None, *, maximize: bool | None = None, **option
     returns holds both, and is given alone. The options are those of `maxcut`.
     """
     started = time.perf_counter()
-    if isinstance(h, Instance) and J is None:
+    if isinstance(h, Instance | str | os.PathLike) and J is None:
         h, J = None, h
     instance, constant = ising_instance(h, J)
     return solve_instance(instance, "ising", maximize, None, options, started, constant)

@@ -10,8 +10,6 @@ import numpy as np
 from diagsdp._arrays import Array
 from diagsdp._errors import InputError
 
-NPY_MAGIC = b"\x93NUMPY"
-
 
 def parse_npy(data: bytes, source: str) -> Array:
     """A read-only view of `data`."""

@@ -10,16 +10,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from diagsdp._arrays import Array
-from diagsdp._errors import InputError, RunError
+from diagsdp._errors import RunError
 from diagsdp._method.agent import Agent
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.messages import Report
 from diagsdp._method.topology import Seat, Topology
 from diagsdp._outcome import Progress, Result
 from diagsdp._problems.quadratic import Quadratic
-from diagsdp._settings import MAX_AGENTS, Settings, is_count
-
-_MOST_THREADS = 1024
+from diagsdp._settings import Settings, check_counts
 
 
 def run(
@@ -34,9 +32,7 @@ def run(
     parts: Sequence[Quadratic] | None = None,
 ) -> Result:
     """Solve `quadratic`. `parts` are the agents' own; `agents` asks for that many, by METIS."""
-    for name, count, most in (("agents", agents, MAX_AGENTS), ("threads", threads, _MOST_THREADS)):
-        if count is not None and not is_count(count, 1, most):
-            raise InputError(f"{name} cannot be {count!r}. Give a whole number from 1 to {most}.")
+    check_counts(agents=agents, threads=threads)
     try:
         if agents is None and parts is None:
             threads = threads or _cores()

@@ -9,11 +9,19 @@ from diagsdp._errors import InputError
 
 MAX_AGENTS = 1024
 MAX_RANK = 2048
+MAX_THREADS = 1024
 MIN_TOL = 1e-12
 
 
 def is_count(value: object, low: int, high: float = 2**63 - 1) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
+
+
+def check_counts(prefix: str = "", *, agents: int | None = None, threads: int | None = None) -> None:
+    """`prefix` makes a name the flag that the user gave."""
+    for name, count, most in (("agents", agents, MAX_AGENTS), ("threads", threads, MAX_THREADS)):
+        if count is not None and not is_count(count, 1, most):
+            raise InputError(f"{prefix}{name} cannot be {count!r}. Give a whole number from 1 to {most}.")
 
 
 def _is_number(value: object, low: float, high: float = math.inf) -> bool:
@@ -27,7 +35,7 @@ class Settings:
     max_iterations: int | None = None
     seed: int | None = 0  # None: each agent draws on its own entropy
     rank: int | Literal["auto", "paper"] = "auto"
-    step: Literal["auto", "paper", "mixing"] = "auto"  # mixing (c_j = 0) is for comparisons, and not offered to users
+    step: Literal["auto", "paper", "_mixing"] = "auto"  # the last (c_j = 0) is private, for comparisons
     polish: float = 0.0
     algorithm: Literal["dsa", "daa"] = "dsa"
     staleness: int | None = None  # DAA's bound B, in an agent's own sweeps; None picks one that suits `step`
@@ -43,7 +51,7 @@ class Settings:
                 self.rank in ("auto", "paper") or is_count(self.rank, 1, MAX_RANK),
                 f"auto, paper or a whole number from 1 to {MAX_RANK}",
             ),
-            "step": (self.step in ("auto", "paper", "mixing"), "auto or paper"),
+            "step": (self.step in ("auto", "paper", "_mixing"), "auto or paper"),
             "polish": (_is_number(self.polish, 0), "0 or more seconds"),
             "algorithm": (self.algorithm in ("dsa", "daa"), "dsa or daa"),
             "staleness": (self.staleness is None or is_count(self.staleness, 1, 2**20), "1 to 2^20 sweeps"),

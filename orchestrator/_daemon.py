@@ -11,6 +11,7 @@ from diagsdp._cluster.config import OrchestratorConfig
 from diagsdp._cluster.names import ORCHESTRATOR
 from diagsdp._display.command import explain
 from diagsdp._display.results import ExitCode, exit_code
+from diagsdp._display.signals import SAME_REQUEST_SECONDS
 from diagsdp._outcome import Progress, Summary
 from diagsdp._proto.orchestrator_pb2_grpc import add_OrchestratorServicer_to_server
 from diagsdp._results.summary import write_summary
@@ -22,8 +23,6 @@ from diagsdp._wire.tasks import first_of
 from orchestrator._dashboard import Dashboard
 from orchestrator._job import Abandoned, Job
 from orchestrator._service import OrchestratorService
-
-ECHO_SECONDS = 0.5  # one Ctrl-C may arrive twice: by itself, and through the process group
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +81,6 @@ class Daemon:
         self.signalled, first = True, time.monotonic()
         if number == signal.SIGINT:
             job.stop(wait_for_agents=self._supervised)
-            while await signals.get() == signal.SIGINT and time.monotonic() < first + ECHO_SECONDS:
+            while await signals.get() == signal.SIGINT and time.monotonic() < first + SAME_REQUEST_SECONDS:
                 pass
         raise Abandoned(f"ended by a signal, with no result. {job.how_to_resume}")

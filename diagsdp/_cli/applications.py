@@ -15,8 +15,7 @@ from diagsdp._display.options import with_flags, word_or_count
 from diagsdp._display.parsing import argument, option
 from diagsdp._display.results import exit_code, print_result
 from diagsdp._errors import InputError
-from diagsdp._outcome import Progress
-from diagsdp._settings import Settings
+from diagsdp._settings import Settings, check_counts
 
 _SIZES_SHOWN = 10
 
@@ -44,7 +43,7 @@ def segment(
 ) -> int:
     """Separate an image's foreground from its background."""
     settings = with_flags(Settings(), tol=tol, time_limit=time_limit, seed=seed, algorithm=algorithm)
-    own.check_counts(agents=agents)
+    check_counts("--", agents=agents)
     pictures = {"--out": out, "--overlay": overlay}
     check_outputs(image, pictures)
     for flag, path in pictures.items():
@@ -89,7 +88,7 @@ def communities(
 ) -> int:
     """Find groups of high modularity in a network."""
     settings = with_flags(Settings(), tol=tol, time_limit=time_limit, seed=seed, algorithm=algorithm)
-    own.check_counts(agents=agents)
+    check_counts("--", agents=agents)
     check_outputs(file, {}, out)
     wanted: Any = word_or_count(groups)  # find_communities checks it
 
@@ -106,13 +105,8 @@ def communities(
         note(text)
     with interruptible(quiet) as stop:
         with watch(quiet) as show:
-
-            def on_progress(progress: Progress) -> None:
-                # The reports are those of the first split in two. Its end is not the end of the command.
-                show(Progress("refining") if progress.phase == "done" else progress)
-
             result = find_communities(
-                instance, settings, groups=wanted, agents=agents, on_progress=on_progress, stop=stop, note=note
+                instance, settings, groups=wanted, agents=agents, on_progress=show, stop=stop, note=note
             )
         result = with_read_time(result, reading)
         sizes = [f"{size:,}" for size in np.bincount(result.assignment)[:_SIZES_SHOWN]]

@@ -6,7 +6,6 @@ from typing import Annotated
 from diagsdp._display.parsing import argument, option
 from diagsdp._errors import InputError
 from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, PROBLEMS
-from diagsdp._settings import MAX_AGENTS, is_count
 
 File = Annotated[Path, argument("FILE", "The graph or matrix, or - for standard input.")]
 Problem = Annotated[
@@ -30,9 +29,3 @@ def chosen_sense(minimize: bool, maximize: bool) -> bool | None:
     if minimize and maximize:
         raise InputError("--minimize and --maximize contradict each other. Give one of them.")
     return maximize if minimize or maximize else None
-
-
-def check_counts(**counts: int | None) -> None:
-    for name, count in counts.items():
-        if count is not None and not is_count(count, 1, MAX_AGENTS):
-            raise InputError(f"--{name} cannot be {count}. Give a whole number from 1 to {MAX_AGENTS}.")

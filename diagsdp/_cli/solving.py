@@ -16,7 +16,7 @@ from diagsdp._display.plot import check_plot, write_plot
 from diagsdp._display.results import exit_code, print_result
 from diagsdp._display.trace import Trace
 from diagsdp._outcome import Progress
-from diagsdp._settings import Settings
+from diagsdp._settings import Settings, check_counts
 
 
 def solve(
@@ -61,7 +61,7 @@ def solve(
         staleness=staleness,
     )
     sense = own.chosen_sense(minimize, maximize)
-    own.check_counts(agents=agents, threads=threads)
+    check_counts("--", agents=agents, threads=threads)
     check_outputs(file, {"--trace": trace, "--plot": plot}, out)
     if plot:
         check_plot(plot)

@@ -22,7 +22,7 @@ from diagsdp._cluster.names import LOOPBACK, check_name, check_names, is_wildcar
 from diagsdp._cluster.yaml_file import read_yaml
 from diagsdp._errors import InputError
 from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, check_choice
-from diagsdp._settings import Settings
+from diagsdp._settings import MAX_THREADS, Settings
 from diagsdp._text import shown
 
 VERSION = 1
@@ -125,7 +125,7 @@ class AgentConfig(_DaemonConfig):
     duplicates: Annotated[str, _AnyCase, _one_of("duplicates", DUPLICATE_RULES)] | None = None
     shared: _Path | None = None
     id_key: _Path
-    threads: Annotated[_Whole, Field(ge=1, le=1024)] = 1
+    threads: Annotated[_Whole, Field(ge=1, le=MAX_THREADS)] = 1
     trust_peers: bool = False
     checkpoint_interval: Annotated[float, Field(ge=0)] = 60.0
 

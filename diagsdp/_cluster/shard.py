@@ -11,7 +11,6 @@ import scipy.sparse as sp
 
 from diagsdp._arrays import Array
 from diagsdp._errors import InputError
-from diagsdp._files import write_atomically
 from diagsdp._problems.quadratic import Quadratic, RankOne
 
 VERSION = 1
@@ -29,11 +28,6 @@ def is_shard(path: Path) -> bool:
     except OSError:
         return False
     return start.startswith(b"PK") and start[_FIRST_NAME_AT:] == _HEADER.encode()
-
-
-def save_shard(path: Path, part: Quadratic, start: Array | None = None) -> None:
-    with write_atomically(path) as file:
-        write_shard(file, part, start)
 
 
 def write_shard(file: BinaryIO, part: Quadratic, start: Array | None = None) -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 # Wrappers such as `timeout` signal the process and then its group: that is one request, not two.
-_SAME_REQUEST_SECONDS = 1.0
+SAME_REQUEST_SECONDS = 1.0
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def stop_on_signal(on_stop: Callable[[], None] | None = None) -> Iterator[thread
             first_request = time.monotonic()
             # The handler runs inside the main thread, which may hold the very locks that stopping takes.
             threading.Thread(target=request_stop, name="stop", daemon=True).start()
-        elif time.monotonic() - first_request > _SAME_REQUEST_SECONDS:
+        elif time.monotonic() - first_request > SAME_REQUEST_SECONDS:
             raise KeyboardInterrupt
 
     previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}

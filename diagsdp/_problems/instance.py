@@ -28,8 +28,8 @@ class Entries:
 class Instance:
     """What `read` returns, to be handed to `maxcut`, `solve`, `qubo`, `ising` or `communities`.
 
-    `ids` are the vertices, `format` is how the file was read, and `notes` tell what was assumed or left out.
-    The other attributes are private.
+    `ids` are the vertices, `format` is how the file was read, and `notes` tell what the reader assumed or left
+    out. The other attributes are private.
     """
 
     ids: Array = field(repr=False)

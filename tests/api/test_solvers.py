@@ -54,6 +54,8 @@ def test_a_spin_that_is_only_in_fields():
 def test_an_ising_file_holds_its_own_fields(tmp_path):
     result = diagsdp.ising(read_content(tmp_path, "2 2\n1 1 1\n1 2 2\n"))
     assert (labelled(result), result.value) == ({1: -1, 2: 1}, -3)
+    (tmp_path / "model.txt").write_text("2 2\n1 1 1\n1 2 2\n")
+    assert diagsdp.ising(tmp_path / "model.txt").value == -3
 
 
 def check_against_brute_force(kind, maximize, seed, **options):

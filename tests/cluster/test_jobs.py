@@ -122,6 +122,18 @@ def test_a_shard_serves_either_sense_and_no_other_problem(make_cluster):
     assert "was split as sdp, and the job is maxcut" in cluster.start("orchestrator").ends_with(2).log
 
 
+def test_a_format_that_names_its_problem_is_not_solved_as_another(make_cluster):
+    cluster = make_cluster([])
+    (cluster.root / "agent1/qubo.txt").write_text("2 3\n1 1 1\n2 2 -4\n1 2 3\n")  # x1 − 4·x2 + 6·x1·x2
+    cluster.configure("agent1", matrix="qubo.txt", format="mqlib-qubo")
+    (agent,) = cluster.start_agents()
+    assert "Set `problem: qubo` and `maximize: true`" in cluster.start("orchestrator").ends_with(2).log
+    assert run_job(cluster, problem="qubo", maximize=True).value == 3
+    assert "the other sense" not in agent.log
+    assert run_job(cluster, maximize=False).value == -4
+    assert "the other sense" in agent.log
+
+
 @pytest.mark.parametrize("name", ["agent1", "orchestrator"])
 def test_a_port_in_use_is_an_error(make_cluster, name):
     cluster = make_cluster(EDGES)

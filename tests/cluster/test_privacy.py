@@ -100,3 +100,15 @@ def test_a_fault_in_a_matrix_is_told_only_on_its_own_host(make_cluster):
     assert "agent1 cannot go on: it cannot read its files" in logs
     assert not any(secret in logs for secret in ("alice", "bob", "1.25", "7.75"))
     assert "alice" in cluster.run("agent1", "--check").ends_with(2).log
+
+
+def test_notes_on_the_matrix_are_counted_in_the_log_and_quoted_by_check(make_cluster):
+    cluster = make_cluster([])
+    (cluster.root / "agent1/edges.csv").write_bytes("source,target\nZoë,bob\nbob,bob\n".encode("cp1252"))
+    assert cluster.solve()["value"] == 1
+    log = cluster.processes["agent1"].log
+    assert "gave 2 notes" in log
+    assert "Zo" not in log
+    printed = cluster.run("agent1", "--check").ends_with(1).output
+    assert "Zoë" in printed
+    assert "note: 1 self loop was dropped" in printed

@@ -7,11 +7,16 @@ from support.partitions import random_quadratic
 
 from diagsdp._cluster import shard
 from diagsdp._cluster.partition import partition
-from diagsdp._cluster.shard import is_shard, load_shard, save_shard
+from diagsdp._cluster.shard import is_shard, load_shard, write_shard
 from diagsdp._cluster.shared_ids import format_shared_ids, read_shared_ids
 from diagsdp._errors import InputError
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "shard-v1.shard"
+
+
+def save_shard(path, part, start=None):
+    with path.open("wb") as file:
+        write_shard(file, part, start)
 
 
 def contents(part):
