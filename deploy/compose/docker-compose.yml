@@ -1,7 +1,7 @@
 # Two parties with their own files, each in a container that mounts only its own folder. In this folder:
 #   diagsdp provision --agents north=north,south=south --orchestrator-host orchestrator --out sites
 #   put each party's edges.csv into sites/north and sites/south
-#   SITE_OWNER=$(id -u):$(id -g) docker compose up --exit-code-from orchestrator
+#   SITE_OWNER=$(id -u):$(id -g) docker compose run --rm --use-aliases orchestrator
 # For one owner's problem, `diagsdp split --compose` writes such a file.
 x-site: &site
   image: ${DIAGSDP_IMAGE:-diagsdp}
@@ -22,6 +22,7 @@ services:
     <<: *site
     command: [orchestrator, start, --config, orchestrator.yaml]
     volumes: ["./sites/orchestrator:/site"]
+    depends_on: [north, south]
   north:
     <<: *site
     command: [agentd, --config, north.yaml]

@@ -13,7 +13,7 @@ from diagsdp._display.options import with_flags
 from diagsdp._display.parsing import option
 from diagsdp._display.terminal import note, say
 from diagsdp._errors import InputError
-from diagsdp._settings import Settings
+from diagsdp._settings import Settings, check_counts
 from diagsdp._text import shown
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def split(
         algorithm=algorithm,
         staleness=staleness,
     )
-    own.check_counts(agents=agents)
+    check_counts("--", agents=agents)
 
     from diagsdp._cluster import folders
 
@@ -86,7 +86,7 @@ def split(
         compose=compose,
         insecure=insecure,
     )
-    advice = "Start the containers:" if compose else "Copy each folder to its host, and start these in any order:"
+    advice = "Run the job in containers:" if compose else "Copy each folder to its host, and start these in any order:"
     _print_layout(layout, advice, quiet)
 
 
@@ -121,7 +121,9 @@ def _print_layout(layout: Layout, advice: str, quiet: bool = False) -> None:
     if not quiet:
         note(advice)
     if layout.compose:
-        commands = [["docker", "compose", "-f", layout.compose, "up"]]
+        from diagsdp._cluster.compose import RUN_JOB
+
+        commands = [["docker", "compose", "-f", layout.compose, *RUN_JOB]]
     else:
         commands = [["agentd", "--config", path] for path in layout.agents.values()]
         commands.append(["orchestrator", "start", "--config", layout.orchestrator])

@@ -8,10 +8,12 @@ from diagsdp._cluster.names import ORCHESTRATOR
 
 FILE_NAME = "docker-compose.yml"
 IMAGE_USER = 10001  # as in deploy/Dockerfile
+# Not `up --exit-code-from`, which ends the job when any agent exits. The alias lets the agents find the orchestrator.
+RUN_JOB = ("run", "--rm", "--use-aliases", ORCHESTRATOR)
 
 _HEAD = """\
 # Build the image from deploy/Dockerfile, or name another in DIAGSDP_IMAGE. Then run one job:
-#   docker compose up --exit-code-from orchestrator
+#   docker compose {run}
 x-site: &site
   image: ${{DIAGSDP_IMAGE:-diagsdp}}
   user: "{user}:{group}"  # the owner of the folders, whose keys nobody else may read
@@ -31,6 +33,7 @@ services:
     <<: *site
     command: [orchestrator, start, --config, orchestrator.yaml]
     volumes: ["./orchestrator:/site"]
+    depends_on: [{agents}]
 """
 
 _AGENT = """\
@@ -50,5 +53,5 @@ def write_compose(root: Path, agents: Sequence[str]) -> None:
         for name in (ORCHESTRATOR, *agents):
             for path in (root / name, *(root / name).iterdir()):
                 os.chown(path, user, group)
-    text = _HEAD.format(user=user, group=group) + "".join(_AGENT.format(name=name) for name in agents)
-    (root / FILE_NAME).write_text(text)
+    head = _HEAD.format(run=" ".join(RUN_JOB), user=user, group=group, agents=", ".join(agents))
+    (root / FILE_NAME).write_text(head + "".join(_AGENT.format(name=name) for name in agents))

@@ -61,9 +61,11 @@ def test_split_passes_its_flags_on_and_prints_the_commands(cycle, tmp_path):
 
 def test_split_for_compose(cycle, tmp_path):
     flags = ("--compose", "--insecure", "--partition", "clique-tree")
-    *command, file, _ = shlex.split(diagsdp("split", cycle, "--agents", 2, "--out", tmp_path, *flags).out)
-    assert command == ["docker", "compose", "-f"]
-    assert yaml.safe_load((tmp_path / file).read_text())["services"].keys() == {"agent1", "agent2", "orchestrator"}
+    command = shlex.split(diagsdp("split", cycle, "--agents", 2, "--out", tmp_path, *flags).out)
+    services = yaml.safe_load((tmp_path / command.pop(3)).read_text())["services"]
+    assert command == ["docker", "compose", "-f", "run", "--rm", "--use-aliases", "orchestrator"]
+    assert services.keys() == {"agent1", "agent2", "orchestrator"}
+    assert services["orchestrator"]["depends_on"] == ["agent1", "agent2"]
     assert not list(tmp_path.rglob("*.pem"))
 
 

@@ -36,10 +36,13 @@ class Stack:
     def compose(self, *arguments):
         return run(*compose_command(), *arguments, cwd=self.folder, env=self._environment)
 
-    def container(self, service):
+    def containers(self, service):
         labels = f"project={self._project}", f"service={service}"
         filters = [f"--filter=label=com.docker.compose.{label}" for label in labels]
-        (found,) = docker("ps", "--all", "--quiet", *filters).split()
+        return docker("ps", "--all", "--quiet", *filters).split()
+
+    def container(self, service):
+        (found,) = self.containers(service)
         return found
 
     def inspect(self, service):
