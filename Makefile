@@ -6,7 +6,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Where Python is told to cache no bytecode, every daemon would otherwise compile the sources as it starts.
 BYTECODE := $(BIN)/python -m compileall -q diagsdp agentd orchestrator
 
-.PHONY: demo test test-slow test-compose test-install lint format proto clean
+.PHONY: demo test test-slow test-compose test-image test-install lint format proto clean
 
 demo: .venv/.runs
 	$(BIN)/python examples/demo.py
@@ -14,8 +14,15 @@ demo: .venv/.runs
 test: .venv/.develops
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-test-slow test-compose test-install: test-%: .venv/.develops
+test-slow test-install: test-%: .venv/.develops
 	$(BIN)/pytest -m $* $(ARGS)
+
+# These tests mostly wait, so more of them run at once than there may be cores.
+test-compose: .venv/.develops test-image
+	DIAGSDP_IMAGE=diagsdp-test $(BIN)/pytest -m compose --numprocesses 4 --maxschedchunk 1 tests/compose $(ARGS)
+
+test-image: | $(BIN)/pip
+	PYTHONPATH=tests $(BIN)/python -m support.docker diagsdp-test
 
 lint: .venv/.develops
 	$(BIN)/ruff check

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from support.packaging import ROOT, run
 
@@ -51,3 +52,8 @@ def build_image(tag, context):
     for name in ("deploy/Dockerfile", ".dockerignore"):
         shutil.copy(ROOT / name, context)
     docker("build", "--network=none", "--force-rm", "--build-arg", f"BASE={base}", "--tag", tag, context)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        build_image(sys.argv[1], Path(scratch))
