@@ -17,9 +17,9 @@ test: .venv/.develops
 test-slow test-install: test-%: .venv/.develops
 	$(BIN)/pytest -m $* $(ARGS)
 
-# These tests mostly wait, so more of them run at once than there may be cores.
+# These tests wait for half of their time, so more of them run at once than there may be cores.
 test-compose: .venv/.develops test-image
-	DIAGSDP_IMAGE=diagsdp-test $(BIN)/pytest -m compose --numprocesses 4 --maxschedchunk 1 tests/compose $(ARGS)
+	DIAGSDP_IMAGE=diagsdp-test $(BIN)/pytest -m compose --numprocesses 3 --maxschedchunk 1 tests/compose $(ARGS)
 
 test-image: | $(BIN)/pip
 	PYTHONPATH=tests $(BIN)/python -m support.docker diagsdp-test
@@ -40,12 +40,13 @@ proto: .venv/.develops
 clean:
 	rm -rf .venv build dist wheels
 
+# The pip that comes with Python 3.11 takes twice as long to resolve the dependencies.
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "diagsdp needs Python 3.11 or later. Name one: make $(MAKECMDGOALS) PYTHON=python3.11" >&2; exit 1; }
 	@$(PYTHON) -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' || \
 		{ echo "Python's headers are missing. On Debian or Ubuntu: apt install python3-dev python3-venv" >&2; exit 1; }
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --upgrade-deps .venv
 
 .venv/.runs: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing diagsdp into .venv and compiling its kernel"

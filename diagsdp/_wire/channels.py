@@ -106,7 +106,7 @@ def describe(error: grpc.aio.AioRpcError) -> str:
     if error.code() == grpc.StatusCode.UNAVAILABLE:
         if re.search("ssl|tls|certificate|peer name|hostname verification", details, re.IGNORECASE):
             return "the TLS handshake failed; both certificates must be current, of one CA, and have the right names"
-        details = details.rpartition(": ")[2].partition(" (")[0].rstrip(")")
+        details = details.rpartition(": ")[2].partition(" (")[0].rstrip(")]")
     return peer_text(details)
 
 

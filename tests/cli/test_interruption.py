@@ -54,12 +54,12 @@ def test_a_terminal_gets_the_live_view(torus):
 
 def test_only_a_later_second_signal_quits(monkeypatch):
     before = signal.getsignal(signal.SIGINT)
-    monkeypatch.setattr(signals, "_SAME_REQUEST_SECONDS", PATIENCE)
+    monkeypatch.setattr(signals, "SAME_REQUEST_SECONDS", PATIENCE)
     with signals.stop_on_signal() as stop:
         signal.raise_signal(signal.SIGINT)
         signal.raise_signal(signal.SIGINT)
         assert stop.wait(PATIENCE)
-        monkeypatch.setattr(signals, "_SAME_REQUEST_SECONDS", -1)
+        monkeypatch.setattr(signals, "SAME_REQUEST_SECONDS", -1)
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
     assert signal.getsignal(signal.SIGINT) is before

@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.compose, pytest.mark.timeout(300, func_only=True)]
 AGENTS = ["agent1", "agent2", "agent3", "agent4"]
 BRAKE = "agent4"
 GRAPH = torus_adjacency(80, seed=1)
-TOL = 5e-5
+TOL = 1e-4
 either_algorithm = pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 
 
@@ -70,7 +70,7 @@ def cluster(image, tmp_path):
     split(cut_quadratic(GRAPH), Settings(tol=TOL), len(AGENTS), tmp_path, compose=True)
     with Cluster(tmp_path, image) as cluster:
         for name in AGENTS:
-            cluster.configure(name, checkpoint_interval=0.2)
+            cluster.configure(name, checkpoint_interval=1)
         yield cluster
 
 

@@ -22,6 +22,7 @@ class Stack:
         self.folder = folder
         self._project = f"diagsdptest{secrets.token_hex(4)}"
         self._environment = os.environ | {"DIAGSDP_IMAGE": image, "COMPOSE_PROJECT_NAME": self._project} | variables
+        self._containers = {}  # every call of docker costs processor time that the containers lack
         self.network = f"{self._project}_cluster"
 
     def __enter__(self):
@@ -42,15 +43,16 @@ class Stack:
         return docker("ps", "--all", "--quiet", *filters).split()
 
     def container(self, service):
-        (found,) = self.containers(service)
-        return found
+        if service not in self._containers:
+            (self._containers[service],) = self.containers(service)
+        return self._containers[service]
 
     def inspect(self, service):
         return json.loads(docker("inspect", self.container(service)))[0]
 
-    def output(self, service):
+    def output(self, service, state=None):
         """What the service has printed since it was last started."""
-        state = self.inspect(service)
+        state = state or self.inspect(service)
         command = ["docker", "logs", "--since", state["State"]["StartedAt"], state["Id"]]
         return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True).stdout
 
@@ -58,12 +60,12 @@ class Stack:
         """The last match, once there is one."""
         deadline = time.monotonic() + seconds
         while True:
-            running = self.inspect(service)["State"]["Running"]
-            if matches := re.findall(pattern, self.output(service)):
+            state = self.inspect(service)
+            if matches := re.findall(pattern, self.output(service, state)):
                 return matches[-1]
-            assert running, f"{service} ended without printing {pattern!r}"
+            assert state["State"]["Running"], f"{service} ended without printing {pattern!r}"
             assert time.monotonic() < deadline, f"{service} did not print {pattern!r}"
-            time.sleep(0.1)
+            time.sleep(0.5)
 
     def await_exit(self, service):
         return int(docker("wait", self.container(service), timeout=200))
