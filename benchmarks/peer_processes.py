@@ -9,7 +9,7 @@ from page import table
 from programs import diagsdp_command, execute, find, mixing_command
 
 _IMPORTS = "import numpy, scipy.sparse, scipy.linalg"
-_ROUNDS = 7
+_ROUNDS = 21
 
 
 def whole_processes(graphs: list[Graph], scratch: Path) -> str:

@@ -85,7 +85,16 @@ class Coordinator:
         self._tell()
 
         most_rank = plan.most_rank(settings, job.vertices)
-        search = Search(descent, certifier, most_rank, self._limit, self._seconds_left, self._enter, self._on_bound)
+        search = Search(
+            descent,
+            certifier,
+            most_rank,
+            self._limit,
+            self._seconds_left,
+            self._seconds_used,
+            self._enter,
+            self._on_bound,
+        )
         status, certified = yield from search.run()
         self._bound = certified.bound
 
@@ -164,7 +173,10 @@ class Coordinator:
         limit = self._settings.time_limit
         if self._interrupted:
             return 0.0
-        return math.inf if limit is None else limit - sum(self._times().values())
+        return math.inf if limit is None else limit - self._seconds_used()
+
+    def _seconds_used(self) -> float:
+        return sum(self._times().values())
 
     def _halted(self) -> bool:
         return self._seconds_left() <= 0
@@ -210,7 +222,7 @@ class Coordinator:
                 Progress(
                     phase=self._phase,
                     iteration=descent.iteration,
-                    seconds=sum(self._times().values()),
+                    seconds=self._seconds_used(),
                     objective=objective,
                     bound=self._bound,
                     gap=None if self._bound is None else relative_gap(self._bound, objective, descent.job.weight),

@@ -18,6 +18,7 @@ _NARROWEST_SINGLE = 5e-7  # the least δ that float32 rows are trusted to reach
 _SINGLE_ERROR = 3e-8  # by which float32 rows may misjudge the objective, as a δ
 _NOISE = {False: 1e-11, True: 1e-26}  # by `double`: a fall, as a δ, that rounding alone could cause
 _MOST_FAILURES = 10
+_SETTLING_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Search:
     most_rank: int
     limit: Callable[[], Status | None]
     seconds_left: Callable[[], float]  # 0 after a stop
+    seconds_used: Callable[[], float]
     enter: Callable[[str], None]  # a phase
     on_bound: Callable[[float], None]  # scaled
     _caution: float = 1.0  # how far the estimate has turned out to be too low
@@ -123,7 +125,9 @@ class Search:
         self.enter("certifying")
         top = max((yield from descent.measure()).each("top"))
         shift = max(0.98 * job.allowed_shift(descent.objective, tol), 1e-14)
-        proof = yield from self.certifier.settle(shift, top, 0.1 if self.halted() else 2.0)
+        # The user is waiting, but after a long run a loose bound would waste more than a short wait does.
+        seconds = min(max(0.1, self.seconds_used() / 100), _SETTLING_SECONDS) if self.halted() else _SETTLING_SECONDS
+        proof = yield from self.certifier.settle(shift, top, seconds)
         kept = yield from self._keep(proof if descent.objective - proof.shift * job.trace > -job.mass else DOMINANCE)
         return "optimal" if kept.gap <= tol else status, kept
 
