@@ -75,6 +75,7 @@ def test_an_offer_of_more_than_4_mib(make_cluster):
     assert make_cluster(large, small, problem="sdp", rank=1).solve()["vertices"] == size
 
 
+@pytest.mark.slow
 def test_twenty_jobs_leave_memory_threads_and_files_flat(make_cluster):
     edges = torus_edges(24)
     cluster = make_cluster(*deal(edges, 2), tol=1e-2, rank=512, trace="none")

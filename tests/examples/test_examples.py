@@ -69,8 +69,8 @@ def test_the_cases_have_the_papers_shape():
         ("paper_8", "dsa", "auto"),
         ("paper_8", "daa", "auto"),
         ("paper_8", "dsa", "paper"),
-        ("paper_8", "daa", "paper"),
-        ("paper_18", "dsa", "auto"),
+        pytest.param("paper_8", "daa", "paper", marks=pytest.mark.slow),
+        pytest.param("paper_18", "dsa", "auto", marks=pytest.mark.slow),
     ],
 )
 def test_the_papers_cases_reach_the_optimum(tmp_path, name, algorithm, step):
@@ -103,6 +103,7 @@ def test_z2_synchronization():
     assert "no other signs agree better" in output
 
 
+@pytest.mark.slow  # .ci/run calls `make demo` itself
 def test_demo():
     assert re.search(r"status +optimal", run(sys.executable, EXAMPLES / "demo.py"))
 
