@@ -15,8 +15,12 @@ from diagsdp._problems.quadratic import RankOne
 from diagsdp._run import run
 from diagsdp._settings import Settings
 
+QUICK_SEEDS = {*range(30), 435}  # 435 fails five proofs in a row while it still converges
 
-@pytest.mark.parametrize("seed", [*range(30), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(30, 500))])
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=() if seed in QUICK_SEEDS else pytest.mark.slow) for seed in range(500)]
+)
 def test_delays_repeats_and_restarts_cost_only_time(seed):
     random = np.random.default_rng(seed)
     problem = quadratic_of(random_matrix(random, int(random.integers(12, 30)), 0.3))

@@ -109,10 +109,13 @@ class Search:
         failures = len(self._depths)
         stuck = failures >= 3 if not depth else failures >= 2 and depth > 0.75 * self._depths[-2]
         cramped = (fullness > 0.15 and surprise > 8) or (fullness > 0.005 and stuck)
+        # Only a low rank has false minima. At a higher one, a flaw that stays is a slow descent.
+        low_rank = descent.rank * (descent.rank + 1) // 2 <= descent.job.vertices
+        trapped = low_rank and depth and stuck and surprise > 300
         if descent.rank < self.most_rank and (cramped or at_rest or failures >= _MOST_FAILURES // 2):
             self._caution, self._depths, self._retry_at = 1.0, [], math.inf
             yield from descent.reshape(min(padded(descent.rank * 4 // 3 + 1), self.most_rank), descent.double)
-        elif failures >= (3 if at_rest or (depth and stuck and surprise > 300) else _MOST_FAILURES):
+        elif failures >= (3 if at_rest or trapped else _MOST_FAILURES):
             return (yield from self._give_up("stalled"))
         else:
             self._caution = max(1.5 * self._caution, min(surprise, 6 * self._caution))
