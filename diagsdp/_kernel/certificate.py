@@ -1,6 +1,8 @@
 """The kernel's part of the certificate: the steps of a filter, Gauss-Seidel sweeps, and a sparse factorization."""
 
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,6 +15,7 @@ Growth: TypeAlias = _certificate.Growth
 Pattern: TypeAlias = _certificate.Pattern
 Split: TypeAlias = _certificate.Split32 | _certificate.Split64
 SparseFactor: TypeAlias = _certificate.RealFactor | _certificate.ComplexFactor
+Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as `map`, perhaps on threads
 
 
 def entries_of(matrix: Matrix) -> Array:
@@ -30,22 +33,42 @@ def split(matrix: Matrix, colours: Indices, diagonal: Floats, pivots: Floats, dt
     return make(matrix.starts, matrix.columns, matrix.weights, matrix.imaginary, colours, diagonal, pivots)
 
 
-def dissect(matrix: Matrix, size: int, limit: float) -> Indices | None:
+def dissect(matrix: Matrix, size: int, limit: float, spread: Spread = map) -> Indices | None:
     """All rows, the first `size` in a quick nested-dissection order; None if that takes over `limit` products."""
     order = np.arange(matrix.size, dtype=np.int32)
-    return order if _certificate.dissect(matrix.starts, matrix.columns, size, limit, order) else None
+    dissection = _certificate.Dissection(matrix.starts, matrix.columns, order)
+    pieces, products = dissection.start(size)
+    while pieces and products <= limit:
+        divided = list(spread(partial(_divide, dissection, limit - products), pieces))
+        pieces = [piece for left, _ in divided for piece in left]
+        products += sum(charged for _, charged in divided)
+    return order if products <= limit else None
 
 
-def find_pattern(matrix: Matrix, size: int, pivots: int, limit: float = np.inf) -> Pattern | None:
+def _divide(dissection: _certificate.Dissection, limit: float, piece: list[int]) -> tuple[list[list[int]], float]:
+    return dissection.divide(piece, limit)
+
+
+def find_pattern(
+    matrix: Matrix, size: int, pivots: int, limit: float = np.inf, order: Indices | None = None
+) -> Pattern | None:
     """Of the first `pivots` columns in the factor of the first `size` rows, unless they take over `limit` products."""
-    pattern = _certificate.Pattern(matrix.starts, matrix.columns, size, pivots, limit)
+    order = np.arange(size, dtype=np.int32) if order is None else order
+    pattern = _certificate.Pattern(matrix.starts, matrix.columns, order, size, pivots, limit)
     return pattern if pattern.complete else None
 
 
-def factorize(matrix: Matrix, pattern: Pattern, diagonal: Floats) -> tuple[SparseFactor, Array] | None:
-    """The Cholesky factor and the Schur complement's lower triangle, or None if a pivot is not positive."""
+def factorize(
+    matrix: Matrix, pattern: Pattern, diagonal: Floats, keep: bool = True, spread: Spread = map
+) -> tuple[SparseFactor, Array] | None:
+    """The Cholesky factor and the Schur complement's lower triangle, or None if a pivot is not positive.
+
+    Only a factor that is kept can be used. One that is not takes far less memory.
+    """
     make = _certificate.RealFactor if matrix.imaginary is None else _certificate.ComplexFactor
     entries = entries_of(matrix)
-    schur = np.zeros((pattern.size - pattern.pivots,) * 2, entries.dtype)
-    factor = make(pattern, matrix.starts, matrix.columns, entries, diagonal, schur)
-    return (factor, np.tril(schur.T)) if factor.succeeded else None
+    factor = make(pattern, matrix.starts, matrix.columns, entries, diagonal, keep)
+    for number in range(pattern.rounds):
+        list(spread(partial(factor.eliminate, number), range(pattern.pieces)))
+    columns = np.zeros((pattern.size - pattern.pivots,) * 2, entries.dtype)
+    return (factor, columns.T) if factor.finish(columns) else None

@@ -3,17 +3,19 @@
 import math
 
 MOST_DENSE_ROWS = 6000  # of a matrix that is factorized densely, and so of a Schur complement on the wire
-SPARSE_PRODUCT = 1.3e-10
+SPARSE_PRODUCT = 8e-11
 COMPLEX_WORK = 3  # of a factorization, against a real one
 FILTER_START = 5e-4
 FAR_EXCHANGE = 4e-3  # what saving an exchange is taken to be worth, since the parties may be far apart
 _MESH_PRODUCTS, _MESH_DEGREE = 12, 5  # the former times rows^1.5
+_CACHED_ROWS, _FROM_MEMORY = 200_000, 1.6  # a filter's step on more rows waits for memory
 _MESSAGE = 4e-4
 _EXCHANGE, _LINK = 1e-3, 1e-4  # there and back between near hosts; and for each pair of agents that takes part
 
 
 def krylov_step(rows: float, entries: float, double: bool, links: int) -> float:
-    return 8e-6 + (5e-9 * rows + 5e-10 * entries) * (1 + double) + _EXCHANGE * bool(links) + _LINK * links
+    work = (5e-9 * rows + 5e-10 * entries) * (1 + double) * (_FROM_MEMORY if rows > _CACHED_ROWS else 1)
+    return 8e-6 + work + _EXCHANGE * bool(links) + _LINK * links
 
 
 def dense_factor(rows: float, is_complex: bool = False) -> float:
@@ -24,7 +26,7 @@ def sparse_factor(rows: float, entries: float, shared: float = 0) -> float:
     """The quick order, and the factor of a planar mesh: the true size is known only after ordering."""
     crowding = max(1.0, entries / (rows + shared + 1) / _MESH_DEGREE)  # separators widen with the degree
     products = math.sqrt(rows) * (_MESH_PRODUCTS * rows * crowding**3 + shared**2)
-    return 2e-7 * rows + 6e-8 * entries + ordered_factor(_mesh_entries(rows), products)
+    return 8e-8 * rows + 5e-8 * entries + ordered_factor(_mesh_entries(rows), products)
 
 
 def metis_order(rows: float, entries: float) -> float:
@@ -34,7 +36,7 @@ def metis_order(rows: float, entries: float) -> float:
 
 def ordered_factor(entries: float, products: float) -> float:
     """A sparse factorization with this many entries and products, once the order is known."""
-    return 2e-4 + 1.2e-8 * entries + SPARSE_PRODUCT * products
+    return 2e-4 + 9e-9 * entries + SPARSE_PRODUCT * products
 
 
 def boundary_solve(rows: float) -> float:

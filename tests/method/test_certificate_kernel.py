@@ -31,7 +31,7 @@ def test_recurrence(dtype):
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize(("size", "pivots"), [(40, 0), (40, 25), (40, 40), (230, 173)])
+@pytest.mark.parametrize(("size", "pivots"), [(40, 0), (40, 25), (40, 40), (230, 173), (901, 790)])
 def test_elimination_gives_the_schur_complement(size, pivots, is_complex):
     couplings, _ = hermitian(pivots, size, 4 / size, is_complex)
     matrix, lowest = Matrix.of(sp.csr_array(couplings)), np.linalg.eigvalsh(couplings)[0]
@@ -126,6 +126,42 @@ def test_dissection_orders_any_graph(seed):
     private = int(random.integers(size + 1))
     order = dissect(Matrix.of(sp.csr_array(couplings)), private, np.inf)
     assert sorted(order[:private]) + list(order[private:]) == list(range(size))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dissection_orders_large_and_small_components(seed):
+    mesh = sp.triu(spin_glass(220)).tocoo()
+    kept = np.random.default_rng(seed).random(mesh.nnz) < 0.52 + 0.1 * seed
+    half = sp.csr_array((mesh.data[kept], (mesh.row[kept], mesh.col[kept])), mesh.shape)
+    matrix = Matrix.of(half + half.T)
+    order = dissect(matrix, matrix.size, np.inf)
+    assert np.array_equal(np.sort(order), np.arange(matrix.size))
+    assert np.array_equal(dissect(matrix, matrix.size, np.inf, last_first), order)
+
+
+def last_first(work, tasks):
+    """Another order that threads could take."""
+    return [work(task) for task in reversed(tasks)][::-1]
+
+
+@pytest.mark.parametrize("order", [[0, 1, 1], [0, 1, 3], [0, -1, 2]])
+def test_an_order_that_leaves_out_a_row_is_refused(order):
+    with pytest.raises(ValueError, match="no permutation"):
+        find_pattern(Matrix.of(sp.csr_array(1 - np.eye(3))), 3, 3, order=np.array(order, np.int32))
+
+
+@pytest.mark.parametrize("keep", [False, True])
+@pytest.mark.parametrize("flux", [0.0, 0.7])
+def test_a_factor_in_many_pieces_finds_the_lowest_eigenvalue_of_a_torus(flux, keep):
+    """A ring whose edges all turn by one angle has the eigenvalues 2·cos(2πk/n + angle), and a torus their sums."""
+    side = 161
+    step = sp.csr_array(np.roll(np.eye(side), 1, axis=1)) * (np.exp(1j * flux) if flux else 1.0)
+    matrix = Matrix.of(sp.csr_array(sp.kronsum(step + step.conj().T, step + step.conj().T)))
+    lowest = 4 * np.cos(2 * np.pi * np.arange(side) / side + flux).min()
+    pattern = find_pattern(matrix, matrix.size, matrix.size, order=dissect(matrix, matrix.size, np.inf))
+    assert min(pattern.rounds, pattern.pieces) > 2
+    assert factorize(matrix, pattern, np.full(matrix.size, 1e-10 - lowest), keep, last_first)
+    assert factorize(matrix, pattern, np.full(matrix.size, -1e-10 - lowest), keep, last_first) is None
 
 
 def test_dissection_suits_a_mesh_and_gives_up_on_an_expander():

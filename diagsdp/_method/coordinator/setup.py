@@ -150,7 +150,7 @@ def plan_elimination(topology: Topology, allowed: bool) -> Elimination:
         rows = sum(group.size for group in front)
         if rows > costs.MOST_DENSE_ROWS:
             return impossible
-        cost += costs.dense_factor(rows) * bool(rows)
+        cost += costs.dense_factor(rows) * any(group.owner == agent for group in front)
         if passed := [group for group in front if group.owner != agent]:
             parents[agent] = max(group.owner for group in passed)
             fronts[parents[agent]].update(group.number for group in passed)

@@ -1,10 +1,14 @@
-// Left-looking and supernodal (Ng and Peyton, 1993): each panel in turn takes the updates of the earlier ones that have
-// a row among its columns, and is then factorized.
+// Multifrontal (Duff and Reid, 1983): a front adds up its columns of the matrix and its children's remainders,
+// eliminates those columns, and leaves a remainder of its own.
 #include "cholesky.h"
 
 #include <algorithm>
 #include <cmath>
 #include <complex>
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
 
 namespace diagsdp {
 namespace {
@@ -20,51 +24,114 @@ Complex times(Complex a, Complex b) {
 
 template <class Number> double *as_doubles(Number *numbers) { return reinterpret_cast<double *>(numbers); }
 
+// With the little above the diagonal that tiles reach. The rest of a large matrix is never touched, and takes no memory.
+template <class Number> void clear_lower(Number *matrix, int columns, int stride) {
+  const int whole = std::min(columns, 2 * kOverrun);
+  std::fill_n(matrix, size_t(whole) * stride, 0);
+  for (int j = whole; j < columns; ++j) std::fill(matrix + size_t(j) * stride + j - kOverrun, matrix + size_t(j + 1) * stride, 0);
+}
+
+// Entries fade with the distance between their rows, and x86 is a hundred times slower once they are subnormal. Taking
+// those for 0 errs by 1e-308 an operation, which is far within the slack of any allowance for rounding.
+#ifdef __SSE2__
+struct FlushToZero {
+  const unsigned saved = _mm_getcsr();
+  FlushToZero() { _mm_setcsr(saved | _MM_FLUSH_ZERO_ON); }
+  ~FlushToZero() { _mm_setcsr(saved); }
+};
+#else
+struct [[maybe_unused]] FlushToZero {};
+#endif
+
 }  // namespace
+
+// Its first `width` columns are the panel, and the others are the remainder, which has no rows for those columns.
+template <class Number> struct Factor<Number>::Front {
+  const int32_t *rows;
+  int first, width, height;
+  Number *panel, *remainder;
+  int stride, remainder_stride;
+
+  // Row i of column j is at index i − top(j) from here.
+  Number *column(int j) const { return j < width ? panel + size_t(j) * stride : remainder + size_t(j - width) * remainder_stride; }
+  int top(int j) const { return j < width ? 0 : width; }
+  int find(int row, int from) const {
+    if (row < first + width) return row - first;
+    return from < height && rows[from] == row ? from : std::lower_bound(rows + from, rows + height, row) - rows;
+  }
+};
 
 template <class Number>
 Factor<Number>::Factor(const Pattern &p, const PanelOperations &dense, Graph g, const Number *weights,
-                       const double *diagonal, Number *schur)
-    : pattern_(p), values_(p.starts.back() + kOverrun) {
-  const int last = p.supernodes();  // stands for the Schur complement
-  // Each finished panel waits in the list of the next supernode that it updates, and `done` of its rows are used up.
-  std::vector<int32_t> head(last + 1, -1), link(last), done(last), place(p.size), places(p.size);
-  auto enlist = [&](int s) {
-    if (done[s] == p.height(s)) return;
-    const int row = p.rows[p.row_starts[s] + done[s]], next = row < p.pivots ? p.supernode_of[row] : last;
-    link[s] = head[next], head[next] = s;
-  };
-
-  for (int s = 0; s <= last; ++s) {
-    const int first = p.firsts[s], end = s < last ? p.firsts[s + 1] : p.size, height = s < last ? p.height(s) : end - first;
-    Number *panel = s < last ? values_.data() + p.starts[s] : schur;
-    for (int i = 0; i < height; ++i) place[s < last ? p.rows[p.row_starts[s] + i] : first + i] = i;
-    for (int c = first; c < end; ++c) {
-      Number *column = panel + size_t(c - first) * height;
-      column[c - first] = diagonal[c];
-      for (int e = g.starts[c]; e < g.starts[c + 1]; ++e)
-        if (c < g.columns[e] && g.columns[e] < p.size) column[place[g.columns[e]]] += conjugate(weights[e]);
-    }
-    for (int d = head[s], next; d >= 0; d = next) {
-      const int32_t *rows = p.rows.data() + p.row_starts[d] + done[d];
-      const int count = p.height(d) - done[d];
-      int columns = 0;
-      for (int i = 0; i < count; ++i) places[i] = place[rows[i]], columns += rows[i] < end;
-      dense.update(as_doubles(values_.data() + p.starts[d] + done[d]), p.height(d), p.width(d), count, columns,
-                   places.data(), as_doubles(panel), height);
-      next = link[d], done[d] += columns, enlist(d);
-    }
-    if (s == last) break;
-    if (!dense.factorize(as_doubles(panel), height, end - first)) return;
-    done[s] = end - first, enlist(s);
+                       const double *diagonal, bool keep)
+    : pattern_(p), dense_(dense), graph_(g), weights_(weights), diagonal_(diagonal), remainders_(p.fronts()) {
+  if (!keep) return;
+  starts_ = {0};
+  for (int s = 0; s < p.fronts(); ++s) {
+    starts_.push_back(starts_[s] + size_t(stride_for(p.height(s))) * p.width(s));
+    front_of_.insert(front_of_.end(), p.width(s), s);
   }
-  succeeded_ = true;
+  values_.resize(starts_.back());
+}
+
+template <class Number> void Factor<Number>::assemble(int number, const Front &front, std::vector<int32_t> &places) {
+  const Pattern &p = pattern_;
+  for (int j = 0; j < front.width; ++j) {
+    const int row = p.order[front.first + j];
+    Number *column = front.column(j);
+    column[j] = diagonal_[row];
+    for (int e = graph_.starts[row]; e < graph_.starts[row + 1]; ++e)
+      if (const int other = p.place[graph_.columns[e]]; other > front.first + j)
+        column[front.find(other, front.width)] += conjugate(weights_[e]);
+  }
+  for (int child = p.first_child[number]; child >= 0; child = p.next_child[child]) {
+    const int count = p.height(child) - p.width(child);
+    const int32_t *rows = p.rows_of(child) + p.width(child);
+    if (places.size() < size_t(count)) places.resize(count);
+    int32_t *to = places.data();
+    for (int i = 0, from = 0; i < count; from = to[i++] + 1) to[i] = front.find(rows[i], from);
+    const std::unique_ptr<Number[]> remainder = std::move(remainders_[child]);
+    for (int j = 0; j < count; ++j) {
+      const Number *values = remainder.get() + size_t(j) * stride_for(count);
+      Number *column = front.column(to[j]);
+      const int top = front.top(to[j]);
+      for (int i = j; i < count; ++i) column[to[i] - top] += values[i];
+    }
+  }
+}
+
+template <class Number> void Factor<Number>::eliminate(int round, int piece) {
+  const FlushToZero flushing;
+  const Pattern &p = pattern_;
+  std::vector<Number> panel;
+  std::vector<int32_t> places;
+  for (int s = p.pieces[piece]; s < p.pieces[piece + 1] && !failed_; ++s) {
+    if (p.round_of[s] != round) continue;
+    const int width = p.width(s), height = p.height(s), rest = height - width;
+    const int stride = stride_for(height), rest_stride = stride_for(rest);
+    panel.assign(size_t(stride) * width + kOverrun, 0);
+    remainders_[s].reset(new Number[size_t(rest_stride) * rest]);
+    Number *remainder = remainders_[s].get();
+    clear_lower(remainder, rest, rest_stride);
+    assemble(s, {p.rows_of(s), p.firsts[s], width, height, panel.data(), remainder, stride, rest_stride}, places);
+    if (!dense_.factorize(as_doubles(panel.data()), stride, height, width)) failed_ = true;
+    else dense_.update(as_doubles(panel.data() + width), stride, width, rest, rest, as_doubles(remainder), rest_stride);
+    if (!starts_.empty()) std::copy(panel.begin(), panel.end() - kOverrun, values_.begin() + starts_[s]);
+  }
+}
+
+template <class Number> bool Factor<Number>::finish(Number *schur) {
+  const int count = pattern_.size - pattern_.pivots;
+  std::vector<int32_t> places;
+  if (!failed_) assemble(pattern_.fronts(), {nullptr, pattern_.pivots, count, count, schur, nullptr, count, 0}, places);
+  remainders_.clear();
+  return !failed_;
 }
 
 template <class Number> typename Factor<Number>::Column Factor<Number>::column(int c) const {
-  const int s = pattern_.supernode_of[c], within = c - pattern_.firsts[s], height = pattern_.height(s);
-  const Number *pivot = values_.data() + pattern_.starts[s] + size_t(within) * height + within;
-  return {std::real(*pivot), height - within - 1, pattern_.rows.data() + pattern_.row_starts[s] + within + 1, pivot + 1};
+  const int s = front_of_[c], within = c - pattern_.firsts[s], height = pattern_.height(s);
+  const Number *pivot = values_.data() + starts_[s] + size_t(within) * stride_for(height) + within;
+  return {std::real(*pivot), height - within - 1, pattern_.rows_of(s) + within + 1, pivot + 1};
 }
 
 template <class Number> void Factor<Number>::solve(const int32_t *rows, int count, double *x) {

@@ -1,6 +1,8 @@
 // Sparse Cholesky factorization. SciPy has none, and its LU gives no Schur complement and no proof of definiteness.
 #pragma once
 
+#include <atomic>
+#include <memory>
 #include <vector>
 
 #include "panel.h"
@@ -8,16 +10,20 @@
 
 namespace diagsdp {
 
-// The factor L of a symmetric (double) or Hermitian (std::complex<double>) matrix. Its pattern must outlive it.
+// The factor L of a symmetric (double) or Hermitian (std::complex<double>) matrix. Its pattern and the matrix, which
+// is in its own order, must outlive it. A proof needs only the signs of the pivots, so L is dropped unless `keep` is set.
 template <class Number> class Factor {
  public:
-  // Stops at the first pivot that is not positive. Else it adds the Schur complement on the pattern's other rows to
-  // `schur`, column by column, where only the lower triangle counts.
-  Factor(const Pattern &, const PanelOperations &, Graph, const Number *weights, const double *diagonal, Number *schur);
+  Factor(const Pattern &, const PanelOperations &, Graph, const Number *weights, const double *diagonal, bool keep);
 
-  bool succeeded() const { return succeeded_; }
+  // Call this for each round in turn, and for its pieces in any order or on several threads. All stop at the first
+  // pivot that is not positive.
+  void eliminate(int round, int piece);
+  // Adds the Schur complement on the pattern's other rows to `schur`: column by column, in the lower triangle. Returns
+  // false if a pivot was not positive.
+  bool finish(Number *schur);
 
-  // The rest is for a factor that succeeded, of a pattern with no other rows.
+  // The rest is for a factor that was kept, of a pattern with no other rows. Rows are numbered by the pattern's order.
 
   // x ← (LL*)⁻¹·x, where x has kColumns doubles for each of these rows, and is taken to be 0 in all others.
   void solve(const int32_t *rows, int count, double *x);
@@ -25,6 +31,9 @@ template <class Number> class Factor {
   void multiply_absolute(double *x) const;
 
  private:
+  struct Front;
+  void assemble(int number, const Front &, std::vector<int32_t> &places);
+
   struct Column {
     double pivot;
     int count;  // of the entries below it
@@ -34,7 +43,14 @@ template <class Number> class Factor {
   Column column(int c) const;
 
   const Pattern &pattern_;
-  bool succeeded_ = false;
+  const PanelOperations &dense_;
+  Graph graph_;
+  const Number *weights_;
+  const double *diagonal_;
+  std::atomic<bool> failed_{false};
+  std::vector<std::unique_ptr<Number[]>> remainders_;  // of the fronts whose parents are still to come
+  std::vector<int32_t> front_of_;                      // each column. This and what follows are empty unless L is kept
+  std::vector<size_t> starts_;                         // of each front's panel
   std::vector<Number> values_, work_;
 };
 

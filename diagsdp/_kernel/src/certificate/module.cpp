@@ -1,4 +1,5 @@
 // The bindings of the filter and the factorization.
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/complex.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
@@ -97,15 +98,24 @@ template <class T> void bind_split(nb::module_ &m, const char *name) {
       .def("lanczos", &S::lanczos, Unlocked());
 }
 
+// A Factor, with references that keep its matrix alive.
+template <class Number> struct BoundFactor : Factor<Number> {
+  Ints starts, columns;
+  In<Number> weights;
+  In<double> diagonal;
+
+  BoundFactor(const Pattern &pattern, Ints starts, Ints columns, In<Number> weights, In<double> diagonal, bool keep)
+      : Factor<Number>(pattern, std::is_same_v<Number, double> ? (PICK(panel)).real : (PICK(panel)).complex,
+                       graph(starts, columns), weights.data(), diagonal.data(), keep),
+        starts(starts), columns(columns), weights(weights), diagonal(diagonal) {}
+};
+
 template <class Number> void bind_factor(nb::module_ &m, const char *name) {
-  using F = Factor<Number>;
+  using F = BoundFactor<Number>;
   nb::class_<F>(m, name)
-      .def("__init__", [](F *f, const Pattern &pattern, const Ints &starts, const Ints &columns, const In<Number> &weights,
-                          const In<double> &diagonal, const Out<Number> &schur) {
-        const PanelOperations &dense = std::is_same_v<Number, double> ? (PICK(panel)).real : (PICK(panel)).complex;
-        new (f) F(pattern, dense, graph(starts, columns), weights.data(), diagonal.data(), schur.data());
-      }, any, any, any, any, any, exact, nb::keep_alive<1, 2>(), Unlocked())
-      .def_prop_ro("succeeded", &F::succeeded)
+      .def(nb::init<const Pattern &, Ints, Ints, In<Number>, In<double>, bool>(), nb::keep_alive<1, 2>())
+      .def("eliminate", [](F &f, int round, int piece) { f.eliminate(round, piece); }, Unlocked())
+      .def("finish", [](F &f, const Out<Number> &schur) { return f.finish(schur.data()); }, exact, Unlocked())
       .def("solve", [](F &f, const Ints &rows, const Out<double> &x) { f.solve(rows.data(), rows.size(), x.data()); },
            any, exact, Unlocked())
       .def("multiply_absolute", [](const F &f, const Out<double> &x) { f.multiply_absolute(x.data()); }, exact, Unlocked());
@@ -128,20 +138,27 @@ NB_MODULE(_certificate, m) {
   bind_factor<double>(m, "RealFactor");
   bind_factor<std::complex<double>>(m, "ComplexFactor");
   nb::class_<Pattern>(m, "Pattern")
-      .def("__init__", [](Pattern *p, const Ints &starts, const Ints &columns, int size, int pivots, double limit) {
-        new (p) Pattern(graph(starts, columns), size, pivots, limit);
+      .def("__init__", [](Pattern *p, const Ints &starts, const Ints &columns, const Ints &order, int size, int pivots,
+                          double limit) {
+        new (p) Pattern(graph(starts, columns), order.data(), size, pivots, limit);
       }, Unlocked())
       .def_ro("size", &Pattern::size)
       .def_ro("pivots", &Pattern::pivots)
+      .def_ro("tallest", &Pattern::tallest)
+      .def_ro("rounds", &Pattern::rounds)
+      .def_prop_ro("pieces", [](const Pattern &p) { return p.pieces.size() - 1; })
       .def_ro("entries", &Pattern::entries)
       .def_ro("products", &Pattern::products)
       .def_ro("complete", &Pattern::complete)
       .def("count_terms", [](const Pattern &p, const Out<double> &terms) {
         std::copy(p.terms.begin(), p.terms.end(), terms.data());
       }, exact);
-  m.def("dissect", [](const Ints &starts, const Ints &columns, int size, double limit, const Out<int32_t> &order) {
-    return dissect(graph(starts, columns), size, limit, order.data());
-  }, any, any, any, any, exact, Unlocked());
+  nb::class_<Dissection>(m, "Dissection")
+      .def("__init__", [](Dissection *d, const Ints &starts, const Ints &columns, const Out<int32_t> &order) {
+        new (d) Dissection(graph(starts, columns), order.data());
+      }, exact, exact, exact, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
+      .def("start", &Dissection::start, Unlocked())
+      .def("divide", &Dissection::divide, Unlocked());
   m.def("log_growth", log_growth);
   nb::class_<Growth>(m, "Growth")
       .def(nb::init<double, double, double>())

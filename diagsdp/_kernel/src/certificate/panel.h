@@ -1,20 +1,20 @@
-// The dense work of a supernodal Cholesky factorization. A panel is stored by columns, each `height` numbers long. A
-// complex number is two doubles.
+// The dense work of a Cholesky factorization. Matrices are stored by columns, `stride` numbers apart, and only their
+// lower triangles count. A complex number is two doubles.
 #pragma once
-
-#include <cstdint>
 
 namespace diagsdp {
 
-constexpr int kOverrun = 8;  // numbers beyond a panel's end that may be read, and must exist
+constexpr int kOverrun = 16;  // numbers beyond a panel's end that may be read, and must exist
+
+// Columns are padded, so that vectors need not stop at their ends.
+constexpr int stride_for(int height) { return (height + 3) / 4 * 4; }
 
 struct PanelOperations {
-  // With P the `count` rows of a panel from `rows` on, subtracts the first `columns` columns of P·P* from `target`.
-  // Row i of P belongs to row and column places[i] there. Entries above the diagonal are left in no known state.
-  void (*update)(const double *rows, int height, int width, int count, int columns, const int32_t *places, double *target,
-                 int target_height);
+  // With P the `count` rows and `width` columns from `rows` on, subtracts the first `columns` columns of P·P* from
+  // `target`. Entries above the diagonal and in the padding are left in no known state.
+  void (*update)(const double *rows, int stride, int width, int count, int columns, double *target, int target_stride);
   // Factorizes a panel whose top square is on the diagonal. Returns false at a pivot that is not positive.
-  bool (*factorize)(double *panel, int height, int width);
+  bool (*factorize)(double *panel, int stride, int height, int width);
 };
 
 struct PanelKernel {

@@ -1,4 +1,4 @@
-// The dense work of a supernodal Cholesky factorization. N is the number of doubles in a number.
+// The dense work of a Cholesky factorization. N is the number of doubles in a number.
 #include "panel.h"
 
 #include <cstddef>
@@ -10,7 +10,12 @@ namespace {
 
 using V = Vector<double>;
 constexpr int L = kLanes<double>;
-constexpr int kTileColumns = 4;  // with two vectors of rows, the sums fill half of the registers
+constexpr int kTileColumns = 4, kTileVectors = 3;  // the sums fill three quarters of the registers
+constexpr int kSliver = kTileVectors * L;          // doubles: the rows of a tile
+constexpr int kDepth = 128, kBand = 96;            // columns and doubles of P that are packed at once, for the second cache
+constexpr int kPackedColumns = 24;                 // packing pays if a row is used for so many columns
+
+constexpr int least(int a, int b) { return a < b ? a : b; }
 
 // x·conj(*number)
 template <int N> INLINE V times_conjugate(V x, const double *number) {
@@ -18,65 +23,106 @@ template <int N> INLINE V times_conjugate(V x, const double *number) {
   else return x * number[0] - times_i<double>(x) * number[1];
 }
 
-// Two vectors of rows of P·P*, from `left` on, in C columns from `right` on.
-template <int N, int C> INLINE void tile(const double *left, const double *right, size_t stride, int width, double *out) {
-  V sums[C][2] = {};
-  for (int k = 0; k < width; ++k, left += stride, right += stride) {
-    const V upper = load(left), lower = load(left + L);
-    for (int c = 0; c < C; ++c)
-      sums[c][0] += times_conjugate<N>(upper, right + c * N), sums[c][1] += times_conjugate<N>(lower, right + c * N);
+// A sliver of P, with the distance in doubles from one of its columns to the next.
+struct Rows {
+  const double *first;
+  size_t step;
+};
+
+// Subtracts R vectors of left·right*, in `used` columns.
+template <int N, int R> INLINE void tile(Rows left, Rows right, int width, int used, double *target, size_t step) {
+  V sums[kTileColumns][R];
+#pragma GCC unroll 4
+  for (int c = 0; c < kTileColumns; ++c) {
+    __builtin_prefetch(target + c * step), __builtin_prefetch(target + c * step + R * L - 1);
+#pragma GCC unroll 3
+    for (int r = 0; r < R; ++r) sums[c][r] = V{};
   }
-  for (int c = 0; c < C; ++c) store(out + 2 * L * c, sums[c][0]), store(out + 2 * L * c + L, sums[c][1]);
+#pragma GCC unroll 2
+  for (int k = 0; k < width; ++k, left.first += left.step, right.first += right.step)
+#pragma GCC unroll 4
+    for (int c = 0; c < kTileColumns; ++c)
+#pragma GCC unroll 3
+      for (int r = 0; r < R; ++r) sums[c][r] += times_conjugate<N>(load(left.first + r * L), right.first + c * N);
+#pragma GCC unroll 4
+  for (int c = 0; c < kTileColumns; ++c)
+#pragma GCC unroll 3
+    for (int r = 0; r < R; ++r)
+      if (c < used) store(target + c * step + r * L, load(target + c * step + r * L) - sums[c][r]);
 }
 
-// Subtracts C columns of P·P* from column j on, and `used` of them count. `place` maps P's rows to the target's.
-template <int N, int C, class Place>
-INLINE void update_columns(const double *rows, int height, int width, int count, int j, int used, Place place,
-                           double *target, int target_height) {
-  constexpr int R = 2 * L / N;
-  double sums[C * 2 * L], *columns[C];
-  for (int c = 0; c < used; ++c) columns[c] = target + size_t(place(j + c)) * target_height * N;
-  for (int i = j; i < count; i += R) {
-    tile<N, C>(rows + i * N, rows + j * N, size_t(height) * N, width, sums);
-    if (i + R <= count && place(i + R - 1) - place(i) == R - 1) {
-      for (int c = 0; c < used; ++c) {
-        double *to = columns[c] + place(i) * N;
-        store(to, load(to) - load(sums + 2 * L * c)), store(to + L, load(to + L) - load(sums + 2 * L * c + L));
-      }
-    } else {
-      for (int r = 0, last = count - i < R ? count - i : R; r < last; ++r)
-        for (int c = 0; c < used; ++c)
-          for (int part = 0; part < N; ++part) columns[c][place(i + r) * N + part] -= sums[2 * L * c + r * N + part];
-    }
-  }
+// The same for the doubles from `first` to `last` of the target's columns. `sliver` gives P's rows from a double on.
+template <int N, class Sliver>
+INLINE void tiles(Sliver sliver, int first, int last, Rows right, int width, int used, double *target, size_t step) {
+  int at = first;
+  for (; at + 2 * L < last; at += kSliver) tile<N, 3>(sliver(at), right, width, used, target + at, step);
+  if (at + L < last) tile<N, 2>(sliver(at), right, width, used, target + at, step);
+  else if (at < last) tile<N, 1>(sliver(at), right, width, used, target + at, step);
+}
+
+// Cuts the first `count` doubles of the columns into slivers, each of which is then in one run of memory.
+template <int Doubles> INLINE void pack(Rows rows, int width, int count, double *to) {
+  constexpr int kTogether = 8;  // columns: few enough for the processor to fetch each ahead
+  for (int from = 0; from < width; from += kTogether)
+    for (int first = 0; first < count; first += Doubles)
+      for (int k = from; k < least(from + kTogether, width); ++k)
+        for (int at = 0; at < Doubles; at += L)
+          store(to + size_t(first) * width + k * Doubles + at, load(rows.first + k * rows.step + first + at));
 }
 
 template <int N>
-void update(const double *rows, int height, int width, int count, int columns, const int32_t *places, double *target,
-            int target_height) {
-  auto place = [=](int row) { return places[row]; };
-  int j = 0;
-  for (; j + kTileColumns <= columns; j += kTileColumns)
-    update_columns<N, kTileColumns>(rows, height, width, count, j, kTileColumns, place, target, target_height);
-  for (; j < columns; ++j) update_columns<N, 1>(rows, height, width, count, j, 1, place, target, target_height);
+__attribute__((noinline)) void update_packed(Rows p, int width, int count, int columns, double *target, size_t step) {
+  alignas(64) double band[kBand * kDepth];
+  double *right = new double[size_t(stride_for(columns)) * N * width];
+  pack<kTileColumns * N>(p, width, columns * N, right);
+  for (int first = 0; first < count * N; first += kBand) {
+    const int last = least(first + kBand, count * N);
+    pack<kSliver>({p.first + first, p.step}, width, last - first, band);
+    const auto sliver = [&](int at) { return Rows{band + (at - first) * width, kSliver}; };
+    for (int j = 0; j < columns && j * N < last; j += kTileColumns)
+      tiles<N>(sliver, j * N < first ? first : j * N / kSliver * kSliver, last, {right + size_t(j) * N * width, kTileColumns * N},
+               width, least(columns - j, kTileColumns), target + j * step, step);
+  }
+  delete[] right;
 }
 
-template <int N> bool factorize(double *panel, int height, int width) {
-  auto place = [](int row) { return row; };
+template <int N> void update(const double *rows, int stride, int width, int count, int columns, double *target, int target_stride) {
+  const size_t step = size_t(target_stride) * N;
+  for (int k = 0; k < width; k += kDepth) {
+    const Rows p = {rows + size_t(k) * stride * N, size_t(stride) * N};
+    const int depth = least(width - k, kDepth);
+    if (columns >= kPackedColumns && depth * count * N > 4000) {
+      update_packed<N>(p, depth, count, columns, target, step);
+      continue;
+    }
+    const auto sliver = [&](int at) { return Rows{p.first + at, p.step}; };
+    for (int j = 0; j < columns; j += kTileColumns)
+      tiles<N>(sliver, j * N, count * N, sliver(j * N), depth, least(columns - j, kTileColumns), target + j * step, step);
+  }
+}
+
+template <int N> bool factorize_narrow(double *panel, int stride, int height, int width) {
   for (int j = 0; j < width; ++j) {
-    const int group = j - j % kTileColumns;
-    if (j == group && j)
-      update_columns<N, kTileColumns>(panel, height, j, height, j, width - j < kTileColumns ? width - j : kTileColumns,
-                                      place, panel, height);
-    if (j > group)
-      update_columns<N, 1>(panel + size_t(group) * height * N, height, j - group, height, j, 1, place, panel, height);
-    double *column = panel + size_t(j) * height * N;
+    double *column = panel + size_t(j) * stride * N;
+    for (const double *earlier = panel; earlier < column; earlier += size_t(stride) * N)
+      for (int at = 0; at < height * N; at += L)
+        store(column + at, load(column + at) - times_conjugate<N>(load(earlier + at), earlier + j * N));
     if (!(column[j * N] > 0)) return false;
     const double pivot = root(column[j * N]), inverse = 1 / pivot;
-    for (int at = j * N; at < height * N; ++at) column[at] *= inverse;
+    for (int at = 0; at < height * N; at += L) store(column + at, load(column + at) * inverse);
     column[j * N] = pivot;
   }
   return true;
+}
+
+// By halves, so that nearly all the work is in `update`.
+template <int N> bool factorize(double *panel, int stride, int height, int width) {
+  if (width <= kTileColumns) return factorize_narrow<N>(panel, stride, height, width);
+  const int half = stride_for(width / 2);
+  if (!factorize<N>(panel, stride, height, half)) return false;
+  double *rest = panel + (size_t(half) * stride + half) * N;
+  update<N>(panel + half * N, stride, half, height - half, width - half, rest, stride);
+  return factorize<N>(rest, stride, height - half, width - half);
 }
 
 }  // namespace

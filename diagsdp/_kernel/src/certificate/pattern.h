@@ -1,4 +1,4 @@
-// Where the entries of a Cholesky factor are.
+// Where the entries of a Cholesky factor are, and which of its parts can be computed at the same time.
 #pragma once
 
 #include <cstddef>
@@ -8,24 +8,36 @@
 
 namespace diagsdp {
 
-// The first `pivots` columns of the factor of a graph's first `size` rows. Consecutive columns that have the same rows
-// below them form a *supernode*, which is stored as one dense panel.
+// The first `pivots` columns of the factor of `size` rows, in a given order. Consecutive columns that have nearly the
+// same rows below them are eliminated together, in one dense *front*. Rows are numbered by their places in the order.
 struct Pattern {
   // Gives up once the multiplications pass `limit`. Then only the counts are set, as far as they got.
-  Pattern(Graph, int size, int pivots, double limit);
+  Pattern(Graph, const int32_t *order, int size, int pivots, double limit);
 
-  int size, pivots;
+  int size, pivots, tallest = 0;
   double entries = 0, products = 0;
   bool complete = false;
-  std::vector<double> terms;               // the entries in each row
-  std::vector<int32_t> supernode_of;       // each column
-  std::vector<int32_t> firsts;             // each supernode's first column, and then `pivots`
-  std::vector<size_t> row_starts, starts;  // of each supernode's rows and panel
-  std::vector<int32_t> rows;               // of each panel, rising; its own columns come first
+  std::vector<int32_t> order, place;
+  std::vector<double> terms;       // the entries in each row
+  std::vector<int32_t> firsts;     // each front's first column, and then `pivots`
+  std::vector<size_t> row_starts;  // of each front
+  std::vector<int32_t> rows;       // of each front, rising; its own columns come first
+  // The fronts that leave their remainders to each front, as lists. One more stands for the Schur complement.
+  std::vector<int32_t> first_child, next_child;
+  // Consecutive fronts make up a piece. A front needs only those of earlier rounds, and earlier ones of its piece.
+  std::vector<int32_t> pieces;  // each one's first front, and then `fronts()`
+  std::vector<uint8_t> round_of;
+  int rounds = 1;
 
-  int supernodes() const { return int(firsts.size()) - 1; }
-  int width(int supernode) const { return firsts[supernode + 1] - firsts[supernode]; }
-  int height(int supernode) const { return int(row_starts[supernode + 1] - row_starts[supernode]); }
+  int fronts() const { return int(firsts.size()) - 1; }
+  int width(int front) const { return firsts[front + 1] - firsts[front]; }
+  int height(int front) const { return int(row_starts[front + 1] - row_starts[front]); }
+  const int32_t *rows_of(int front) const { return rows.data() + row_starts[front]; }
+
+ private:
+  bool find_fronts(Graph, double limit, std::vector<int32_t> &waiting);
+  void link_children(const std::vector<int32_t> &waiting);
+  void cut_into_pieces();
 };
 
 }  // namespace diagsdp

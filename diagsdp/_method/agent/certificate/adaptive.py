@@ -8,7 +8,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Floats
 from diagsdp._kernel import COLUMNS
-from diagsdp._kernel.certificate import Growth
+from diagsdp._kernel.certificate import Growth, factorize
 from diagsdp._method.agent.certificate.allowance import sparse_allowance
 from diagsdp._method.agent.certificate.bracket import bracket
 from diagsdp._method.agent.certificate.lanczos import PART_LIMIT, OverflowAtAnAgentError, Recurrence
@@ -112,11 +112,11 @@ class Adaptive:
         """The private rows' factor, if it is affordable and exact enough; and whether they may be positive definite."""
         slack, site = self._slack, self._site
         ordered = self._ordering.within(site.matrix, budget) if slack.private < site.matrix.size else None
-        if ordered is None:
+        if ordered is None or not ordered.can_be_kept:
             return None, True
         shift, order = (1 - _FACTOR_SHARE) * self._shift, ordered.order[: slack.private]
         diagonal, is_complex = slack.diagonal(self._y, shift), site.matrix.imaginary is not None
-        if not (found := ordered.factorize(site.matrix, diagonal)):
+        if not (found := factorize(site.matrix, ordered.pattern, diagonal, spread=site.threads.map)):
             return None, False
         allowance = sparse_allowance(found[0], ordered.pattern, diagonal[order], site.metric[order], shift, is_complex)
         exact_enough = _SOLVES * allowance <= _FACTOR_SHARE * self._shift

@@ -26,6 +26,15 @@ def dense_allowance(factor: Array, diagonal: Floats, metric: Floats, shift: floa
     return _allowance(lambda x: sizes() @ (x @ sizes()), terms, diagonal, metric, shift, np.iscomplexobj(factor))
 
 
+def trace_allowance(pattern: Pattern, diagonal: Floats, metric: Floats, shift: float, is_complex: bool) -> float:
+    """A looser bound that needs no factor. The diagonal and the metric are in the pattern's order."""
+    return _allowance(None, _terms_of(pattern), diagonal, metric, shift, is_complex)
+
+
+def is_negligible(allowance: float, shift: float) -> bool:
+    return allowance <= _NEGLIGIBLE * shift
+
+
 def sparse_allowance(
     factor: SparseFactor, pattern: Pattern, diagonal: Floats, metric: Floats, shift: float, is_complex: bool
 ) -> float:
@@ -35,13 +44,17 @@ def sparse_allowance(
         factor.multiply_absolute(x)
         return x
 
-    terms = np.empty(len(metric))
+    return _allowance(multiply, _terms_of(pattern), diagonal, metric, shift, is_complex)
+
+
+def _terms_of(pattern: Pattern) -> Floats:
+    terms = np.empty(pattern.size)
     pattern.count_terms(terms)
-    return _allowance(multiply, terms, diagonal, metric, shift, is_complex)
+    return terms
 
 
 def _allowance(
-    multiply: Callable[[Floats], Floats],
+    multiply: Callable[[Floats], Floats] | None,
     terms: Floats,
     diagonal: Floats,
     metric: Floats,
@@ -50,7 +63,7 @@ def _allowance(
 ) -> float:
     squares = _UNIT_ROUNDOFF * (_COMPLEX if is_complex else 1) * (terms + _FURTHER_ROUNDINGS) / metric
     bound = float(squares @ diagonal)  # the trace: |L||L|' has the diagonal of A
-    if bound > _NEGLIGIBLE * shift:
+    if multiply and not is_negligible(bound, shift):
         roots, x = np.sqrt(squares), np.sqrt(metric)
         for _ in range(_POWERS):
             product = roots * multiply(roots * x)

@@ -7,8 +7,9 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import ProtocolError
+from diagsdp._kernel.certificate import factorize
 from diagsdp._method import costs
-from diagsdp._method.agent.certificate.allowance import dense_allowance, sparse_allowance
+from diagsdp._method.agent.certificate.allowance import dense_allowance, is_negligible, sparse_allowance, trace_allowance
 from diagsdp._method.agent.certificate.ordering import Ordered, Ordering
 from diagsdp._method.agent.certificate.slack import Slack, as_scipy
 from diagsdp._method.agent.mailbox import Steps
@@ -33,7 +34,7 @@ class Cholesky:
         self._slack, self._site = slack, slack.site
         self._parent = parent
         self._children = children
-        self._ordering = Ordering(slack.private, slack.site.matrix.size)
+        self._ordering = Ordering(slack.private, slack.site.matrix.size, slack.site.threads.map)
 
     def attempt(self, y: Floats, command: Factor) -> Steps[Factorized]:
         site, way = self._site, self._choose(command.budget)
@@ -64,12 +65,7 @@ class Cholesky:
         """For an agent that is alone: the allowance for rounding, or None if the matrix is not positive definite."""
         site = self._site
         if way.sparse:
-            order, is_complex = way.sparse.order, site.matrix.imaginary is not None
-            if not (found := way.sparse.factorize(site.matrix, diagonal)):
-                return None
-            return sparse_allowance(
-                found[0], way.sparse.pattern, diagonal[order], site.metric[order], shift, is_complex
-            )
+            return self._factorize_sparsely(way.sparse, diagonal, shift)
         whole = self._dense(diagonal)
         factor = _dense_factor(whole)
         if factor is None:
@@ -79,6 +75,16 @@ class Cholesky:
         return (
             dense_allowance(factor, whole.diagonal().real, site.metric, shift) + 2 * sys.float_info.epsilon * rank_one
         )
+
+    def _factorize_sparsely(self, ordered: Ordered, diagonal: Floats, shift: float) -> float | None:
+        """The factor is kept only to tighten the allowance."""
+        site, pattern = self._site, ordered.pattern
+        figures = diagonal[ordered.order], site.metric[ordered.order], shift, site.matrix.imaginary is not None
+        loose = trace_allowance(pattern, *figures)
+        keep = ordered.can_be_kept and not is_negligible(loose, shift)
+        if not (found := factorize(site.matrix, pattern, diagonal, keep, site.threads.map)):
+            return None
+        return sparse_allowance(found[0], pattern, *figures) if keep else loose
 
     def _dense(self, diagonal: Floats) -> Array:
         site = self._site
@@ -92,7 +98,7 @@ class Cholesky:
         """The lower triangle that is left on the shared rows."""
         slack = self._slack
         if way.sparse:
-            found = way.sparse.factorize(self._site.matrix, diagonal)
+            found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, False, slack.site.threads.map)
             return found[1] if found else None
         return _eliminate_densely(self._dense(diagonal), slack.private)
 

@@ -5,7 +5,7 @@ A step is one exchange. The product that gives α is summed beside the parts on 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from diagsdp._kernel import COLUMNS
 from diagsdp._kernel import certificate as kernel
 from diagsdp._method.agent.certificate.private_rows import Eliminated, Preconditioned
 from diagsdp._method.agent.certificate.probes import Probes, spans_of
-from diagsdp._method.agent.layout import Span, Stage
+from diagsdp._method.agent.layout import Span
 from diagsdp._method.agent.mailbox import Steps
 from diagsdp._method.agent.site import Site
 from diagsdp._method.messages import Kind
@@ -93,10 +93,10 @@ class Recurrence:
                 fields[0], span.first, span.last, probes.terms, factor, fields[1], share, self._combination
             )
 
-        squares = self._run_pairs(subtract, self._spans)
+        squares = site.threads.map(subtract, self._spans)
         probes.turn()
         if swept:
-            squares += self._run_pairs(lambda span: swept.subtract(span, factor, share), swept.spans)
+            squares += site.threads.map(lambda span: swept.subtract(span, factor, share), swept.spans)
             swept.turn()
         yield from self._spread(*(map(sum, zip(*squares, strict=True)) if squares else (0.0, 0.0)))
         self.alphas.append(alpha)
@@ -136,13 +136,6 @@ class Recurrence:
         self.combination_length = math.sqrt(sums[1])
         if self._u is not None:
             block.z[:] = sums[2:]
-
-    def _run_pairs(self, work: Callable[[Span], tuple[float, float]], stage: Stage) -> list[tuple[float, float]]:
-        if len(stage) <= 1:
-            return [work(span) for span in stage]
-        pairs: dict[int, tuple[float, float]] = {}
-        self._site.threads.run(lambda span: pairs.update({span.first: work(span)}), stage)
-        return [pairs[span.first] for span in stage]
 
 
 def _flagged(values: Sequence[float]) -> Floats:

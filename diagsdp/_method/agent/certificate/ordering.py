@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.arrays import Indices
 from diagsdp._kernel import Matrix
-from diagsdp._kernel.certificate import Pattern, SparseFactor, dissect, factorize, find_pattern
+from diagsdp._kernel.certificate import Pattern, Spread, dissect, find_pattern
 from diagsdp._method import costs
 from diagsdp._method.agent.certificate.slack import as_scipy
 
-_MOST_ENTRIES = 6e7  # of a sparse factor: half a gigabyte
+_MOST_ENTRIES = 6e7  # of a sparse factor that is kept: half a gigabyte
+_FRONT_ENTRIES = 16  # of the largest front of one that is not, for each row: a few of those are in memory at once
 _METIS_SHARE = 0.3  # of the time allowed, and of the quick order's factorization, that METIS may take to do better
 
 
@@ -20,15 +21,16 @@ class Ordered:
     pattern: Pattern
     seconds: float  # modelled, of a factorization
 
-    def factorize(self, matrix: Matrix, diagonal: Floats) -> tuple[SparseFactor, Array] | None:
-        return factorize(matrix.permuted(self.order), self.pattern, diagonal[self.order[: self.pattern.size]])
+    @property
+    def can_be_kept(self) -> bool:
+        return self.pattern.entries <= _MOST_ENTRIES
 
 
 class Ordering:
     """For eliminating the `private` rows from the first `size`. What is found is kept: the pattern never changes."""
 
-    def __init__(self, private: int, size: int) -> None:
-        self._private, self._size = private, size
+    def __init__(self, private: int, size: int, spread: Spread) -> None:
+        self._private, self._size, self._spread = private, size, spread
         self._found: Ordered | None = None
         self._searched = 0.0  # the seconds that the last search allowed
         self._by_metis: Indices | None = None
@@ -49,13 +51,13 @@ class Ordering:
         limit = seconds / work / costs.SPARSE_PRODUCT
 
         def consider(order: Indices) -> None:
-            pattern = find_pattern(matrix.permuted(order), self._size, self._private, limit)
-            if pattern is not None and pattern.entries <= _MOST_ENTRIES:
+            pattern = find_pattern(matrix, self._size, self._private, limit, order)
+            if pattern and (pattern.entries <= _MOST_ENTRIES or pattern.tallest**2 <= _FRONT_ENTRIES * self._size):
                 ordered = Ordered(order, pattern, work * costs.ordered_factor(pattern.entries, pattern.products))
                 if not self._fits(ordered.seconds):
                     self._found = ordered
 
-        if self._found is None and (quick := dissect(matrix, self._private, limit)) is not None:
+        if self._found is None and (quick := dissect(matrix, self._private, limit, self._spread)) is not None:
             consider(quick)
         to_beat = min(seconds, self._found.seconds) if self._found else seconds
         if costs.metis_order(self._private, len(matrix.weights)) < _METIS_SHARE * to_beat:
