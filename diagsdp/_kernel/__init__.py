@@ -31,7 +31,7 @@ def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that a row touches as few lines as it can."""
     size = rows * width * np.dtype(dtype).itemsize
     memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    start = -memory.__array_interface__["data"][0] % _CACHE_LINE
     return memory[start : start + size].view(dtype).reshape(rows, width)
 
 
@@ -86,6 +86,16 @@ class Matrix:
         order = np.arange(self.size, dtype=np.int32) if order is None else order.astype(np.int32, copy=False)
         _rows.colour(self.starts, self.columns, order, segments.astype(np.int32, copy=False), colours)
         return colours
+
+    def sort_into_runs(self, rows: Array, segments: Array, colours: Array) -> tuple[Array, Array]:
+        """Sort the rows of each segment, which are consecutive, in place: by colour, and then by degree.
+
+        Rows of one colour are independent, and equal degrees make branches predictable. Returns the bounds of those
+        runs, and of their batches of up to COLUMNS rows.
+        """
+        runs, batches = np.empty((2, len(rows) + 1), np.int32)
+        counts = _rows.sort_into_runs(self.starts, self.columns, segments, colours, rows, runs, batches)
+        return runs[: counts[0]].copy(), batches[: counts[1]].copy()
 
     def permuted(self, order: Indices) -> "Matrix":
         new = Matrix(np.empty_like(self.starts), np.empty_like(self.columns), np.empty_like(self.weights))

@@ -11,6 +11,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import Matrix, _certificate
 
 recur, subtract, log_growth = _certificate.recur, _certificate.subtract, _certificate.log_growth
+add_block = _certificate.add_block
 Growth: TypeAlias = _certificate.Growth
 Pattern: TypeAlias = _certificate.Pattern
 Split: TypeAlias = _certificate.Split32 | _certificate.Split64

@@ -7,6 +7,7 @@ SPARSE_PRODUCT = 8e-11
 COMPLEX_WORK = 3  # of a factorization, against a real one
 FILTER_START = 5e-4
 FAR_EXCHANGE = 4e-3  # what saving an exchange is taken to be worth, since the parties may be far apart
+PLANAR_DEGREE = 6  # the most, on average
 _MESH_PRODUCTS, _MESH_DEGREE = 12, 5  # the former times rows^1.5
 _CACHED_ROWS, _FROM_MEMORY = 200_000, 1.6  # a filter's step on more rows waits for memory
 _MESSAGE = 4e-4
@@ -15,7 +16,7 @@ _EXCHANGE, _LINK = 1e-3, 1e-4  # there and back between near hosts; and for each
 
 def krylov_step(rows: float, entries: float, double: bool, links: int) -> float:
     work = (5e-9 * rows + 5e-10 * entries) * (1 + double) * (_FROM_MEMORY if rows > _CACHED_ROWS else 1)
-    return 8e-6 + work + _EXCHANGE * bool(links) + _LINK * links
+    return 3e-6 + work + _EXCHANGE * bool(links) + _LINK * links
 
 
 def dense_factor(rows: float, is_complex: bool = False) -> float:

@@ -19,7 +19,7 @@ template <class T, int N> INLINE void gather_part(const Field<T> &f, int width, 
   constexpr int L = kLanes<T>;
   const T *x = f.x + offset;
   auto add = [&](Vector<T> *sums, ptrdiff_t entry) {
-    const T weight = f.weights[entry], *row = x + size_t(uint32_t(f.columns[entry])) * width;
+    const T weight = f.weights[entry], *row = opaque(x + size_t(uint32_t(f.columns[entry])) * width);
     for (int k = 0; k < N; ++k) sums[k] += weight * load(row + k * L);
   };
   Vector<T> sums[N] = {};
@@ -37,11 +37,11 @@ template <class T, int N> INLINE void gather_part(const Field<T> &f, int width, 
 // The same for wide rows. Those of a random graph overflow the cache, so they are fetched some entries ahead.
 template <class T, int N> INLINE void gather_ahead(const Field<T> &f, int width, int j, int offset, Vector<T> *g) {
   constexpr int L = kLanes<T>, kAhead = 12, kLine = 64 / sizeof(T);
-  const auto row_of = [&](ptrdiff_t entry) { return f.x + offset + size_t(uint32_t(f.columns[entry])) * width; };
+  const auto row_of = [&](ptrdiff_t entry) { return opaque(f.x + offset + size_t(uint32_t(f.columns[entry])) * width); };
   Vector<T> sums[N] = {};
   for (ptrdiff_t entry = f.starts[j], end = f.starts[j + 1]; entry < end; ++entry) {
     const T weight = f.weights[entry], *row = row_of(entry), *later = row_of(entry + kAhead < f.entries ? entry + kAhead : entry);
-    for (int k = 0; k < N * L; k += kLine) __builtin_prefetch(later + k);
+    for (int k = 0; k < N * L; k += kLine) __builtin_prefetch(later + k, 0, 2);
     for (int k = 0; k < N; ++k) sums[k] += weight * load(row + k * L);
   }
   for (int k = 0; k < N; ++k) g[k] = sums[k];

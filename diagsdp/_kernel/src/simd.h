@@ -27,6 +27,13 @@ template <class T> constexpr int kLanes = kBytes / sizeof(T);
 template <class T> INLINE Vector<T> load(const T *from) { return *(const typename Simd<T>::Unaligned *)from; }
 template <class T> INLINE void store(T *to, Vector<T> value) { *(typename Simd<T>::Unaligned *)to = value; }
 
+// Hides where a pointer comes from. The compiler then keeps it in a register and reads through it, where it would
+// otherwise index at every use, or carry the values along in more registers than there are.
+template <class T> INLINE T *opaque(T *pointer) {
+  asm("" : "+r"(pointer));
+  return pointer;
+}
+
 INLINE float root(float x) { return __builtin_sqrtf(x); }
 INLINE double root(double x) { return __builtin_sqrt(x); }
 

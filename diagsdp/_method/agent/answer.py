@@ -67,10 +67,7 @@ class Answer:
             dual = _Dual(y, np.zeros(lagrangian.count) if lagrangian else None, float(y.sum()))
         else:
             dual = due(self._held)
-        self._dual, self._factor = dual, site.block(iterate.rank, np.float64, Kind.ROWS)
-        for rows in site.chunks(site.matrix.size):
-            self._factor.x[rows] = iterate.block.x[rows]
-            normalize(self._factor.x[rows])
+        self._dual, self._factor = dual, _in_float64(iterate)
         objective = yield from _objective(site, self._factor)
         return Kept(
             objective, dual.total, (yield from lagrangian.infeasibility(self._factor.x)) if lagrangian else None
@@ -105,6 +102,18 @@ class Answer:
         return Finished(value)
 
 
+def _in_float64(iterate: Iterate) -> Block:
+    site = iterate.site
+    factor = site.block(iterate.rank, np.float64, Kind.ROWS)
+
+    def copy(rows: slice) -> None:
+        factor.x[rows] = iterate.block.x[rows]
+        normalize(factor.x[rows])
+
+    site.threads.map(copy, site.chunks(site.matrix.size))
+    return factor
+
+
 def _gather_in_place(x: Floats, rows: Indices) -> Floats:
     """x[rows], a few columns at a time: a second copy of V would be the peak of the run's memory."""
     for first in range(0, x.shape[1], COLUMNS):
@@ -135,9 +144,9 @@ def _unscaled(site: Site, y: Floats) -> Floats:
 
 def _objective(site: Site, factor: Block) -> Steps[float]:
     y = np.zeros(site.matrix.size)
-    scratch = np.empty((min(CHUNK, len(y)), factor.x.shape[1]))
-    for rows in site.chunks(len(y)):
-        factor.local.measure(rows.start, rows.stop, y, scratch)
+    site.threads.map(
+        lambda rows: factor.local.measure(rows.start, rows.stop, y, np.empty_like(factor.x[rows])), site.chunks(len(y))
+    )
     return float(y.sum()) + (yield from _rank_one_objective(site, factor))
 
 

@@ -1,6 +1,7 @@
 """The factor V at one agent: its start, DSA's sweeps, and what is measured of it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from diagsdp._base.arrays import Array, Floats
 from diagsdp._method.agent.layout import Span
 from diagsdp._method.agent.mailbox import Steps
 from diagsdp._method.agent.momentum import Glider
-from diagsdp._method.agent.site import CHUNK, Block, Site
-from diagsdp._method.messages import Kind
+from diagsdp._method.agent.site import Block, Site
+from diagsdp._method.messages import Kind, Pause
 from diagsdp._method.messages.descent import Glide, Measured, Sweep, Swept
 
 PAPER_MARGIN = 1.01  # the paper's θ_j is anything below 1/‖M_j‖₁
@@ -76,6 +77,10 @@ class Iterate:
             if command.compare and number == len(command.omegas):
                 self.remember()
             update = self.updater(1.0 if command.paper else omega, damping, factor)
+            if len(site.mailbox.names) == 1 and not site.sigma:  # there is nothing to exchange
+                falls.append(site.run_private(update))
+                yield Pause.WORKING
+                continue
             if number == 1 or not command.damped:
                 yield from site.sum_rank_one(block)
             fall = sum(site.run_private(update) for _ in range(command.repeats - 1))
@@ -108,20 +113,26 @@ class Iterate:
         yield from self._gather()
         ritz = ritz and self._may_report_grams()
         width = block.x.shape[1]
-        scratch = np.empty((min(CHUNK, site.owned), width), block.x.dtype)
         gradient, grams = 0.0, np.zeros((2, width, width) if ritz else 0)
-        for rows in site.chunks(site.owned):
-            tangents = scratch[: rows.stop - rows.start]
-            block.whole.measure(rows.start, rows.stop, self.y, tangents)
-            gradient += float(np.vdot(tangents, tangents))
+        for squares, sums in site.threads.map(partial(self._measure_rows, ritz), site.chunks(site.owned)):
+            gradient += squares
             if ritz:
-                grams[1] += block.x[rows].T @ tangents
-                np.multiply(block.x[rows], site.metric[rows, None].astype(block.x.dtype), out=tangents)
-                grams[0] += block.x[rows].T @ tangents
+                grams += sums
         # Gershgorin's bound on D⁻¹(M − Diag(y)), rounded up so that it tells nothing of a single row.
         top = float(np.ceil(32 * ((site.mass - self.y) / site.metric).max(initial=1)) / 32)
         change, self.previous = None if self.previous is None else self._compare(self.previous), None
         return Measured(float(self.y.sum()), gradient, top, self._unpadded(grams) if ritz else None, change)
+
+    def _measure_rows(self, ritz: bool, rows: slice) -> tuple[float, list[Array]]:
+        x = self.block.x[rows]
+        tangents = np.empty_like(x)
+        self.block.whole.measure(rows.start, rows.stop, self.y, tangents)
+        squares = float(np.vdot(tangents, tangents))
+        if not ritz:
+            return squares, []
+        slack = x.T @ tangents
+        np.multiply(x, self.site.metric[rows, None].astype(x.dtype), out=tangents)
+        return squares, [x.T @ tangents, slack]
 
     def _compare(self, previous: Array) -> Floats:
         """With Δ = V' − V and Σ = V' + V, X' − X = (ΔΣ' + ΣΔ')/2: its norm follows from Δ'Δ, Σ'Σ and Σ'Δ."""
@@ -144,13 +155,19 @@ class Iterate:
         """A new V: the old rows in this order, if any, with random columns beside them."""
         block = self.site.block(rank, np.float64 if double else np.float32, Kind.ROWS)
         kept = 0 if old is None else min(old.shape[1], rank)
-        for rows in self.site.chunks(len(block.x)):
+        chunks = self.site.chunks(len(block.x))
+        seeds = self._random.integers(2**63, size=len(chunks)) if len(chunks) > 1 else None
+
+        def fill(number: int) -> None:
+            rows, random = chunks[number], self._random if seeds is None else np.random.default_rng(seeds[number])
             x = block.x[rows, :rank]
-            x[:] = self._random.random(x.shape, np.float32)
+            x[:] = random.random(x.shape, np.float32)
             x -= 0.5 - 2**-25  # never 0, so no row is
             if old is not None:
                 x[:, kept:] *= _NEW_COLUMNS * (12 / max(rank - kept, 1)) ** 0.5
                 x[:, :kept] *= 0 if order is None else _JITTER
                 x[:, :kept] += old[rows if order is None else order[rows], :kept]
             normalize(block.x[rows])
+
+        self.site.threads.map(fill, range(len(chunks)))
         return block

@@ -6,18 +6,18 @@ depend on the number of threads, so neither does the result.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Indices
-from diagsdp._kernel import COLUMNS, Matrix
+from diagsdp._kernel import Matrix
 from diagsdp._method.topology import colour_table
 
 _BLOCK = 4096  # rows that are sorted together, and stay in the cache meanwhile
 _TASK = 2 * _BLOCK  # the fewest rows that are worth handing to a thread
-_MOST_TASKS = 32
+_MOST_TASKS = 64
 
 
 @dataclass(frozen=True)
@@ -63,23 +63,23 @@ def lay_out(matrix: Matrix, slots: list[Indices], borrowed: Indices) -> Layout:
     segment[private] = 0 if stage_of_task is None else np.arange(len(private), dtype=np.int32) // _BLOCK
     for number, rows in enumerate(slots, start=int(segment.max(initial=-1)) + 1):
         segment[rows] = number
-    owned, run_bounds = _sort_into_runs(matrix, segment, visit, np.concatenate([private, *slots]))
-    batches = _chop(run_bounds, COLUMNS).astype(np.int32)
+    owned = np.concatenate([private, *slots], dtype=np.int32)
+    run_bounds, batches = matrix.sort_into_runs(owned, segment, matrix.colour(segment, visit))
 
-    def spans(bounds: Indices) -> list[Span]:
-        ends = zip(bounds.tolist(), np.searchsorted(batches, bounds).tolist(), strict=True)
+    def spans(bounds: list[int]) -> list[Span]:
+        ends = zip(bounds, batches.searchsorted(np.array(bounds, np.int32)).tolist(), strict=True)
         return [Span(first, last, begin, end) for (first, begin), (last, end) in pairwise(ends)]
 
     if stage_of_task is None:
-        runs = run_bounds[run_bounds <= len(private)]
-        stages = [spans(_chop(np.array(run), _TASK)) for run in pairwise(runs)]
+        runs = run_bounds[run_bounds <= len(private)].tolist()
+        stages = [spans(_chop(first, last, _TASK)) for first, last in pairwise(runs)]
     else:
-        tasks = spans(_chop(np.array([0, len(private)]), task_size))
+        tasks = spans(_chop(0, len(private), task_size))
         stages = [[tasks[k] for k in np.flatnonzero(stage_of_task == stage)] for stage in set(stage_of_task.tolist())]
     order = np.concatenate([owned, borrowed]).astype(np.int32)
     position = np.empty_like(order)
     position[order] = np.arange(len(order), dtype=np.int32)
-    slot_spans = spans(np.cumsum([len(private), *map(len, slots)]))
+    slot_spans = spans(list(accumulate([len(private), *map(len, slots)])))
     beside: Stage = []
     if stages and len(private) < matrix.size:
         stages[-1], beside = _split_by_contact(matrix, order, len(private), stages[-1])
@@ -124,18 +124,6 @@ def _colour_tasks(matrix: Matrix, private: Indices, task_size: int) -> Indices |
     return stages if stages.max() < count / 2 else None
 
 
-def _sort_into_runs(matrix: Matrix, segment: Indices, visit: Indices, rows: Indices) -> tuple[Indices, Indices]:
-    """Sort each segment by colour, for independent runs, and then by degree, which makes branches predictable."""
-    colour = matrix.colour(segment, visit)[rows]
-    run = segment[rows].astype(np.int64) * (int(colour.max(initial=0)) + 1) + colour
-    key = run * 64 + np.minimum(np.diff(matrix.starts)[rows], 63)
-    by_key = np.argsort(key.astype(np.min_scalar_type(key.max(initial=0))), kind="stable")
-    firsts = np.flatnonzero(np.diff(run[by_key], prepend=-1))
-    return rows[by_key], np.append(firsts, len(rows))
-
-
-def _chop(bounds: Indices, size: int) -> Indices:
-    """Add bounds until no piece is longer than `size`."""
-    counts = -(-np.diff(bounds) // size)
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.append(np.repeat(bounds[:-1], counts) + size * within, bounds[-1])
+def _chop(first: int, last: int, size: int) -> list[int]:
+    """The bounds of pieces that are no longer than `size`."""
+    return [*range(first, last, size), last]

@@ -30,6 +30,7 @@ from diagsdp._problems.quadratic import Quadratic
 CHUNK = 8192  # rows at a time, where a temporary for all of them would be large
 _FULL = 2**15 - 1  # stands for 1 in a coarse row
 _OFF_LINKS = (Kind.SUMMAND, Kind.SUM, Kind.SCHUR, Kind.ADDEND, Kind.KEY)  # the kinds that do not hold shared rows
+_LINK_KINDS = {way: [kind for kind in Kind if kind.to_owner == way and kind not in _OFF_LINKS] for way in (False, True)}
 
 
 @dataclass
@@ -120,8 +121,8 @@ class Site:
             whole.add_rank_one(self.totals.u.astype(dtype), self.sigma, z, len(self.mailbox.names))
         return Block(x, columns, kind, local, whole, external, z, limit)
 
-    def chunks(self, last: int) -> Iterator[slice]:
-        return (slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK))
+    def chunks(self, last: int) -> list[slice]:
+        return [slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK)]
 
     def run_private(self, work: Work, stages: list[Stage] | None = None) -> float:
         """Do `work` on all private rows, on several threads where that is the same as one. Returns its sum."""
@@ -343,9 +344,8 @@ class Site:
 
 def allow_links(mailbox: Mailbox, peers: dict[int, list[slice]], to_owner: bool) -> None:
     """Let each peer send the packets of one direction, for these pieces of its link."""
-    kinds = [kind for kind in Kind if kind.to_owner == to_owner and kind not in _OFF_LINKS]
     for peer, pieces in peers.items():
-        for kind in kinds:
+        for kind in _LINK_KINDS[to_owner]:
             for piece in pieces:
                 mailbox.allow(peer, kind, piece.start, piece.stop - piece.start)
 

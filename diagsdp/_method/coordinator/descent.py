@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from diagsdp._base.settings import Settings
 from diagsdp._method.coordinator.asking import Commands, ask
 from diagsdp._method.coordinator.estimates import x_change
 from diagsdp._method.coordinator.pace import Momentum, Order, nesterov_omega
+from diagsdp._method.coordinator import effort
 from diagsdp._method.coordinator.setup import Plan
-from diagsdp._method.coordinator.steering import Steering, calming
+from diagsdp._method.coordinator.steering import FIRST_OMEGA, Steering, calming, highest_omega
 from diagsdp._method.messages.base import shaped
 from diagsdp._method.messages.descent import Glide, Measure, Measured, Reshape, Sweep, SweepAsync, Swept
 
@@ -24,6 +25,9 @@ _LARGE = 100_000  # rows at one agent
 # on the same values doubles the bytes, and its gain goes on damping.
 _WINDOW = 2
 _FIRST_DISTANT, _LEAST_DISTANT = 32, 12  # exchanges in a block between parties, where each command costs another
+_LEAST_ALONE, _FIRST_LIGHT, _MOST_LIGHT = 4, 12, 16  # sweeps in a block of one process
+_LOOK_SECONDS = 4e-4
+_QUICK, _QUICK_SWEEPS = 1.5, 128  # 2 − ω against its schedule's; later that says little
 _POWERS = 12  # steps of the power method
 _COARSE_FALL = 2e-8  # as a δ in one step. Rows in 16 bits cause a fall of about a tenth of this
 _NEAR = 30  # times the goal: from here on a block reports the sums for the search's estimate, to save it a command
@@ -58,6 +62,13 @@ class Descent:
         return self.fall * max(self.iteration, 1) / self.scale.trace * max(0.5, math.log(self.scale.vertices + 1) / 10)
 
     @property
+    def is_quick(self) -> bool:
+        """Whether ω has stayed well below its schedule, as it does where the objective falls geometrically."""
+        alone = len(self.scale.sizes) == 1 and not self.scale.constrained and self.settings.step == "auto"
+        early = alone and 0 < self.iteration < _QUICK_SWEEPS
+        return early and 2 - self.steering.omega > _QUICK * (2 - highest_omega(self.iteration))
+
+    @property
     def lagrangian(self) -> float:
         """What a bound starts from: Σy, and under further constraints Σ λ_k·b_k too."""
         return self.objective
@@ -71,7 +82,7 @@ class Descent:
         """For a descent that has a say in the matrix that is proved."""
 
     def measure(self, ritz: bool = False) -> Commands[Measured]:
-        if self._measured is None or (ritz and not self._has_ritz) or not self.pace.distant:
+        if self._measured is None or (ritz and not self._has_ritz):
             self._measured, self._has_ritz = (yield from ask(Measure(ritz))), ritz
         self.objective = self._measured.objective
         return self._measured
@@ -120,7 +131,7 @@ class Descent:
             fall, ramp = self.fall, calming(self.steering.omega, self.iteration, thorough)
             for first in range(0, len(ramp), piece := 2 * self._block_length()):
                 if self._within_limit(1) and not halted():
-                    yield from self._synchronous(ramp[first : first + piece], halted)
+                    yield from self._synchronous(ramp[first : first + piece], halted, last=first + piece >= len(ramp))
             self.fall = fall
 
     @property
@@ -133,23 +144,44 @@ class Descent:
         """A row of one column has no tangent to move along."""
         return self.pace.order is Order.MOMENTUM and self.settings.step == "auto" and self.rank > 1
 
+    @property
+    def is_light(self) -> bool:
+        """Whether sweeps are so cheap that commands and estimates would take most of the time."""
+        return len(self.scale.sizes) == 1 and not self.scale.constrained and self._worth_a_look > _LEAST_ALONE
+
+    @property
+    def _worth_a_look(self) -> int:
+        """The sweeps that cost as much as a command and half an estimate."""
+        return min(_MOST_LIGHT, int(_LOOK_SECONDS / effort.sweep_seconds(self.plan, self.rank, self.double)))
+
     def _block_length(self) -> int:
         agents = len(self.scale.sizes)
+        if self.is_light:
+            return min(max(self._worth_a_look, self.iteration // 8), 1024) if self.iteration else _FIRST_LIGHT
         work = self.pace.repeats * self.rank * (max(self.scale.entries) + 4 * max(self.scale.sizes) + 1000)
-        least = (_LEAST_DISTANT if self.iteration else _FIRST_DISTANT) if self.pace.distant else 4 if agents == 1 else 8
+        least = _LEAST_ALONE if agents == 1 else 8
+        if self._spares_commands:
+            least = _LEAST_DISTANT if self.iteration else _FIRST_DISTANT
         return min(max(least, self.iteration // 8), max(4, int(4e9 / work)), 1024 if agents == 1 else 64)
 
     def _omegas(self, length: int) -> list[float]:
-        """The first block between parties is too long to keep the first ω."""
-        if self.iteration or not self.pace.distant:
+        """The first block between parties is too long to keep the first ω, and so are those of a light problem."""
+        if self.is_light and self.iteration:
+            numbers = range(self.iteration + 1, self.iteration + length + 1)
+            return [min(self.steering.omega, max(FIRST_OMEGA, highest_omega(number))) for number in numbers]
+        if self.iteration or not self._spares_commands:
             return [self.steering.omega] * length
         omegas = [max(self.steering.omega, nesterov_omega(self.pace.repeats * (k + 1))) for k in range(length)]
         self.steering.omega = omegas[-1]
         return omegas
 
+    @property
+    def _spares_commands(self) -> bool:
+        return self.pace.distant and not self.pace.heavy
+
     def _ritz_now(self) -> bool:
-        near = self.remaining < _NEAR * self.scale.allowed_shift(self.objective, self.settings.tol)
-        self._has_ritz = self.pace.distant and near
+        near = self._spares_commands and self.remaining < _NEAR * self.scale.allowed_shift(self.objective, self.settings.tol)
+        self._has_ritz = near
         return self._has_ritz
 
     def _within_limit(self, length: int) -> int:
@@ -164,20 +196,19 @@ class Descent:
         self._compared_at = self.iteration + 1
         return True
 
-    def _synchronous(self, omegas: list[float], halted: Callable[[], bool]) -> Commands[Floats]:
+    def _synchronous(self, omegas: list[float], halted: Callable[[], bool], last: bool = False) -> Commands[Floats]:
+        """The `last` block before a proof also measures, which saves a command."""
         settings = self.settings
         omegas = omegas[: self._within_limit(len(omegas))]
         if settings.step != "auto":
             omegas = [1.0] * len(omegas)
         pace = self.pace
-        measure, damped = (
-            settings.trace != "none" or not self.scale.exact or pace.distant,
-            pace.order is not Order.EXACT,
-        )
+        measure = last or settings.trace != "none" or ((not self.scale.exact or pace.distant) and not pace.heavy)
+        damped = pace.order is not Order.EXACT
         falls: list[float] = []
         for piece in [[omega] for omega in omegas] if settings.trace == "sweeps" else [omegas]:
-            command = Sweep(tuple(piece), settings.step == "paper", measure, self._compare_now())
-            swept = yield from ask(replace(command, damped=damped, repeats=pace.repeats, ritz=self._ritz_now()))
+            paper, compare = settings.step == "paper", self._compare_now()
+            swept = yield from ask(Sweep(tuple(piece), paper, measure, compare, damped, pace.repeats, self._ritz_now()))
             falls += self._record(swept, len(piece)).tolist()
             if halted():
                 break

@@ -52,7 +52,7 @@ def choose_pace(phases: int, exact: bool, rank_one: bool, elsewhere: float, stal
 
 
 def nesterov_omega(sweeps: int) -> float:
-    """The ω that `Steering` allows after so many sweeps, and that slow problems ask for."""
+    """The ω that slow problems ask for after so many sweeps."""
     return 2 / (1 + 2.3 / sweeps)
 
 

@@ -13,6 +13,11 @@ _QUICK_RAMP = (1.4, 1.0)
 _RAMP_SHARE, _SHORTEST_RAMP, _LONGEST_RAMP = 0.18, 8, 1024
 
 
+def highest_omega(sweeps: float) -> float:
+    """Nesterov's schedule. It starts bolder, which saves sweeps on meshes; later that would leave rows ringing."""
+    return 2 / (1 + min(2.3 / sweeps, 1 / sweeps + 0.01))
+
+
 @dataclass
 class Steering:
     omega: float = FIRST_OMEGA
@@ -22,7 +27,7 @@ class Steering:
         """Move ω towards Young's optimum for the observed rate. Each fall is that of `stride` sweeps.
 
         Above the optimum the error shrinks by ω − 1 a sweep. Below it, it shrinks by a λ from which the optimum
-        follows. Early rates mislead, so ω stays under Nesterov's schedule for the `sweeps` so far.
+        follows. Early rates mislead, so ω stays under `highest_omega` for the `sweeps` so far.
         """
         early = len(falls) // 3
         if len(falls) < 3 or min(falls[early], falls[-1]) <= 0:
@@ -32,7 +37,7 @@ class Steering:
         if (omega - 1) ** 0.7 < rate < 1:
             jacobi_squared = min(1.0, (rate + omega - 1) ** 2 / (rate * omega**2))
             optimum = 2 / (1 + math.sqrt(1 - jacobi_squared))
-            self.omega = max(omega, min(optimum, 2 / (1 + 2.3 / sweeps), _MOST_OMEGA))
+            self.omega = max(omega, min(optimum, highest_omega(sweeps), _MOST_OMEGA))
         elif rate < (omega - 1) ** 0.95 and omega > 1.5:
             self.omega = 2 - 1.1 * (2 - omega)
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import Enum, auto
 from functools import cache
-from types import NoneType
-from typing import Annotated, Any, ClassVar, Generic, Self, TypeAlias, TypeVar, cast, get_args
+from types import UnionType
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar, Union, cast, get_args
 
 import numpy as np
 
@@ -39,6 +39,7 @@ Pooled: TypeAlias = Annotated[tuple[float, ...], Merge.POOL]
 
 
 _SUMMED = (Merge.SUM, Merge.SUM_OF_SOME)
+_LISTED = (Merge.EACH, Merge.POOL)
 Cover: TypeAlias = Callable[[Array, str], None]  # adds an agent's masks to the integers of the figure of this name
 
 
@@ -76,16 +77,18 @@ class Figures:
         report = Report()
         for rule in _rules(cast("type", type(self))):
             value, name = getattr(self, rule.name), rule.wire_name
-            if cover and value is None and rule.merge is Merge.SUM_OF_SOME and rule.kind is float:
+            if value is None:
+                if not (cover and rule.merge is Merge.SUM_OF_SOME and rule.kind is float):
+                    continue
                 value = 0.0  # masks cancel only if all agents add to the sum
             if isinstance(value, Figures):
                 nested = value.as_report(cover)
                 report.sums.update(nested.sums)
                 report.masked.update(nested.masked)
-            elif value is not None and cover and rule.merge in _SUMMED:
+            elif cover and rule.merge in _SUMMED:
                 report.masked[name] = _mask(np.ravel(value), name, cover)
-            elif value is not None:
-                report.sums[name] = (float(value),) if rule.kind is float else tuple(np.ravel(value).tolist())
+            else:
+                report.sums[name] = (float(value),) if rule.kind is float else _as_tuple(value)
         return report
 
     @classmethod
@@ -146,8 +149,7 @@ def due(state: _T | None) -> _T:
     return state
 
 
-@dataclass(frozen=True)
-class _Rule:
+class _Rule(NamedTuple):
     """How one field travels and is merged. A string in its annotation is its name on the wire."""
 
     name: str
@@ -157,6 +159,9 @@ class _Rule:
     optional: bool
 
     def merge_from(self, reports: Sequence[Report], names: Sequence[str]) -> object:
+        if len(reports) == 1 and (only := reports[0].sums.get(self.wire_name)) and not reports[0].masked:
+            self._check(names[0], only, [only])  # the short way, since this is much of a small solve's time
+            return only[0] if self.kind is float else only if self.merge in _LISTED else _as_array(only)
         if self.merge is Merge.NESTED:
             first = _rules(self.kind)[0].wire_name
             is_given = all(first in report.sums or first in report.masked for report in reports)
@@ -170,10 +175,10 @@ class _Rule:
         for name, values in given.items():
             if values is not None or not self.optional:
                 self._check(name, values, lists)
-        if self.merge in (Merge.EACH, Merge.POOL):
+        if self.merge in _LISTED:
             return tuple(value for values in lists for value in values)
         if self.kind is not float:
-            return np.sum(lists, axis=0)
+            return np.sum(list(map(_as_array, lists)), axis=0)
         numbers = [values[0] for values in lists]
         return (
             max(numbers) if self.merge is Merge.MAX else min(numbers) if self.merge is Merge.MIN else math.fsum(numbers)
@@ -206,6 +211,14 @@ class _Rule:
             raise _not_finite(agent, self.wire_name)
 
 
+def _as_tuple(values: tuple[float, ...] | Array) -> tuple[float, ...]:
+    return values if isinstance(values, tuple) else tuple(np.ravel(values).tolist())
+
+
+def _as_array(values: tuple[float, ...]) -> Floats:
+    return np.fromiter(values, float, len(values))
+
+
 def _mask(values: Array, name: str, cover: Cover) -> Masked:
     try:
         integers = fixed_point.for_report(len(values)).encode(values)
@@ -225,10 +238,10 @@ def _not_finite(who: str, figure: str) -> RunError:
 @cache
 def _rules(kind: Any) -> tuple[_Rule, ...]:
     rules = []
-    for name, annotation in ((member.name, member.type) for member in fields(kind)):
-        hint, merge, *renamed = get_args(annotation)
-        optional = NoneType in get_args(hint)
-        rules.append(
-            _Rule(name, renamed[0] if renamed else name, merge, get_args(hint)[0] if optional else hint, optional)
-        )
+    for member in fields(kind):
+        annotation: Any = member.type
+        hint, (merge, *renamed) = annotation.__origin__, annotation.__metadata__
+        optional = isinstance(hint, UnionType) or getattr(hint, "__origin__", None) is Union
+        wire_name = renamed[0] if renamed else member.name
+        rules.append(_Rule(member.name, wire_name, merge, hint.__args__[0] if optional else hint, optional))
     return tuple(rules)

@@ -121,6 +121,17 @@ template <class Number> void bind_factor(nb::module_ &m, const char *name) {
       .def("multiply_absolute", [](const F &f, const Out<double> &x) { f.multiply_absolute(x.data()); }, exact, Unlocked());
 }
 
+// Adds a symmetric block to the rows and columns `places` of `front`, in lower triangles. The front is stored by
+// columns, and the block by rows that each begin with a key.
+void add_block(const In<double> &block, const Ints &places, const Out<double> &front) {
+  const size_t count = places.size(), size = front.shape(0);
+  for (size_t i = 0; i < count; ++i)
+    for (size_t j = 0; j <= i; ++j) {
+      const auto [column, row] = std::minmax(places.data()[i], places.data()[j]);
+      front.data()[column * size + row] += block.data()[i * (count + 1) + j + 1];
+    }
+}
+
 // Growth::log_value after all the steps.
 double log_growth(const In<double> &alphas, const In<double> &betas, double point) {
   Growth growth(point, INFINITY, betas.data()[0]);
@@ -159,6 +170,7 @@ NB_MODULE(_certificate, m) {
       }, exact, exact, exact, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
       .def("start", &Dissection::start, Unlocked())
       .def("divide", &Dissection::divide, Unlocked());
+  m.def("add_block", add_block, any, any, exact, Unlocked());
   m.def("log_growth", log_growth);
   nb::class_<Growth>(m, "Growth")
       .def(nb::init<double, double, double>())

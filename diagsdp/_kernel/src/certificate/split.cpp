@@ -4,21 +4,13 @@
 #include <cmath>
 #include <numeric>
 
+#include "sorting.h"
+
 namespace diagsdp {
 namespace {
 
 constexpr int kBlock = 4096;  // rows that may change places for the sake of the branch predictor: they share the cache
 constexpr int kLengths = 16;  // rows longer than this are not told apart
-
-// Sorts stably by a key below `keys`, and returns where each key starts.
-template <class Key> std::vector<int32_t> sort_by(int32_t *first, int32_t *last, int keys, Key key) {
-  std::vector<int32_t> starts(keys + 1), rows(first, last);
-  for (int row : rows) ++starts[key(row) + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<int32_t> next(starts);
-  for (int row : rows) first[next[key(row)]++] = row;
-  return starts;
-}
 
 }  // namespace
 

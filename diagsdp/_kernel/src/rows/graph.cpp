@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "sorting.h"
+
 namespace diagsdp {
 
 int breadth_first(Graph g, int32_t *order) {
@@ -33,6 +35,24 @@ void colour(Graph g, const int32_t *order, const int32_t *segment, int32_t *colo
     while (taken_for[free + 1] == j) ++free;
     colours[j] = free;
   }
+}
+
+std::pair<int, int> sort_into_runs(Graph g, const int32_t *segment, const int32_t *colours, int count, int32_t *rows,
+                                   int32_t *runs, int32_t *batches) {
+  constexpr int kLengths = 64;  // rows longer than this are not told apart
+  int run_count = 0, batch_count = 0;
+  for (int first = 0, last = 0; first < count; first = last) {
+    int most = 0;
+    for (; last < count && segment[rows[last]] == segment[rows[first]]; ++last) most = std::max(most, colours[rows[last]]);
+    sort_by(rows + first, rows + last, kLengths, [&](int j) { return std::min(g.starts[j + 1] - g.starts[j], kLengths - 1); });
+    const std::vector<int32_t> bounds = sort_by(rows + first, rows + last, most + 1, [&](int j) { return colours[j]; });
+    for (int colour = 0; colour <= most; ++colour) {
+      if (bounds[colour] < bounds[colour + 1]) runs[run_count++] = first + bounds[colour];
+      for (int at = bounds[colour]; at < bounds[colour + 1]; at += kColumns) batches[batch_count++] = first + at;
+    }
+  }
+  runs[run_count++] = batches[batch_count++] = count;
+  return {run_count, batch_count};
 }
 
 void permute(Graph g, const double *weights, const int32_t *order, int32_t *starts, int32_t *columns, double *out) {

@@ -1,6 +1,8 @@
 // Sequential passes over a symmetric sparse matrix that NumPy cannot vectorize.
 #pragma once
 
+#include <utility>
+
 #include "field.h"
 
 namespace diagsdp {
@@ -10,6 +12,11 @@ int breadth_first(Graph, int32_t *order);
 
 // Greedy colouring in the given order. Only edges inside a segment count; rows of a negative segment get colour 0.
 void colour(Graph, const int32_t *order, const int32_t *segment, int32_t *colours);
+
+// Sorts the rows of each segment by colour, and then by length. Writes the bounds of the runs of one colour, and of
+// their batches of up to kColumns rows, and returns how many of each it wrote.
+std::pair<int, int> sort_into_runs(Graph, const int32_t *segment, const int32_t *colours, int count, int32_t *rows,
+                                   int32_t *runs, int32_t *batches);
 
 // Row k of the result is row order[k], with its columns renumbered likewise.
 void permute(Graph, const double *weights, const int32_t *order, int32_t *starts, int32_t *columns, double *out);

@@ -1,4 +1,6 @@
 // The bindings of the row operations and the passes over a graph.
+#include <nanobind/stl/pair.h>
+
 #include "binding.h"
 #include "graph.h"
 #include "rows.h"
@@ -43,6 +45,10 @@ NB_MODULE(_rows, m) {
   m.def("colour", [](const Ints &starts, const Ints &columns, const Ints &order, const Ints &segment, const Out<int32_t> &out) {
     colour(graph(starts, columns), order.data(), segment.data(), out.data());
   }, any, any, any, any, exact, Unlocked());
+  m.def("sort_into_runs", [](const Ints &starts, const Ints &columns, const Ints &segment, const Ints &colours,
+                             const Out<int32_t> &rows, const Out<int32_t> &runs, const Out<int32_t> &batches) {
+    return sort_into_runs(graph(starts, columns), segment.data(), colours.data(), rows.size(), rows.data(), runs.data(), batches.data());
+  }, any, any, any, any, exact, exact, exact, Unlocked());
   m.def("permute", [](const Ints &starts, const Ints &columns, const In<double> &weights, const Ints &order,
                       const Out<int32_t> &new_starts, const Out<int32_t> &new_columns, const Out<double> &new_weights) {
     permute(graph(starts, columns), weights.data(), order.data(), new_starts.data(), new_columns.data(), new_weights.data());

@@ -6,6 +6,8 @@
 namespace diagsdp {
 namespace {
 
+constexpr int kSummedBatches = 8;  // in the rows' own precision
+
 // v_j ← normalize(c_j·v_j − g_j) for `count` independent rows, with c_j = damping_j − beta·‖g_j‖.
 // Returns the fall of the objective in a form that has no cancellation: (c_j + ‖c_j·v_j − g_j‖)·‖Δv_j‖², in lanes.
 template <class T, int W, bool Plain>
@@ -29,33 +31,39 @@ INLINE Vector<T> update(const Field<T> &f, int first, int count, T beta, Vector<
     for (int k = 1; k < vectors; ++k) sum += g(i)[k] * g(i)[k];
     squares[i] = sum;
   }
-  T c[L];
-  store(c, damping - beta * roots<T>(totals<T>(squares)));
+  T lanes[3][L];
+  store(lanes[0], damping - beta * roots<T>(totals<T>(squares)));
+  const T *c = opaque(lanes[0]);
 
+#pragma GCC unroll 2
   for (int i = 0; i < count; ++i) {
     V sum = {};
+    const T own = c[i], *row = rows + i * width;
     for (int k = 0; k < vectors; ++k) {
-      g(i)[k] = c[i] * load(rows + i * width + k * L) - g(i)[k];
-      sum += g(i)[k] * g(i)[k];
+      const V next = own * load(row + k * L) - g(i)[k];
+      g(i)[k] = next, sum = k ? sum + next * next : next * next;
     }
     squares[i] = sum;
   }
   const V length_squared = totals<T>(squares), length = roots<T>(length_squared);
-  T inverse[L], price[L];
-  store(inverse, length_squared > tiny ? 1 / length : V{});
-  store(price, load(c) + length);
+  store(lanes[1], length_squared > tiny ? 1 / length : V{});
+  store(lanes[2], load(c) + length);
+  const T *inverses = opaque(lanes[1]), *prices = opaque(lanes[2]);
 
   V fall = {};
+#pragma GCC unroll 2
   for (int i = 0; i < count; ++i) {
-    if (inverse[i] == 0) continue;  // no direction to take: the row keeps its unit vector
+    const T inverse = inverses[i];
+    if (!(inverse > 0)) continue;  // no direction to take: the row keeps its unit vector
     V moved = {};
+    T *row = rows + i * width;
     for (int k = 0; k < vectors; ++k) {
-      const V next = g(i)[k] * inverse[i], step = next - load(rows + i * width + k * L);
-      store(rows + i * width + k * L, next);
-      moved += step * step;
+      const V next = g(i)[k] * inverse, step = next - load(row + k * L);
+      store(row + k * L, next);
+      moved = k ? moved + step * step : step * step;
       if (!Plain && f.u) store(f.z + k * L, load(f.z + k * L) + f.rivals * f.u[first + i] * step);
     }
-    fall += price[i] * moved;
+    fall += prices[i] * moved;
   }
   return fall;
 }
@@ -66,8 +74,8 @@ template <class T> double sweep(const Field<T> &field, Batches batches, T beta, 
     const Field<T> f = field;
     const int most = f.u ? 1 : L;  // z links every row to every other
     double fall = 0;
+    Vector<T> sum = {};
     for (int b = batches.first; b < batches.last; ++b) {
-      Vector<T> sum = {};
       for (int j = batches.bounds[b], end = batches.bounds[b + 1]; j < end; j += most) {
         const int count = end - j < most ? end - j : most;
         Vector<T> held = {};
@@ -79,9 +87,9 @@ template <class T> double sweep(const Field<T> &field, Batches batches, T beta, 
           sum += update<T, W, shape.plain>(f, j, count, beta, held);
         }
       }
-      fall += total<T>(sum);
+      if (b % kSummedBatches == 0) fall += total<T>(sum), sum = Vector<T>{};
     }
-    return fall;
+    return fall + total<T>(sum);
   });
 }
 

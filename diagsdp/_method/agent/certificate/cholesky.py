@@ -7,7 +7,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import ProtocolError
-from diagsdp._kernel.certificate import factorize
+from diagsdp._kernel.certificate import add_block, factorize
 from diagsdp._method import costs
 from diagsdp._method.agent.certificate.allowance import dense_allowance, is_negligible, sparse_allowance, trace_allowance
 from diagsdp._method.agent.certificate.ordering import Ordered, Ordering
@@ -100,7 +100,7 @@ class Cholesky:
         if way.sparse:
             found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, False, slack.site.threads.map)
             return found[1] if found else None
-        return _eliminate_densely(self._dense(diagonal), slack.private)
+        return _eliminate_densely(np.tril(self._dense(diagonal)), slack.private)
 
     def _eliminate_shared(self, front: Floats | None) -> Steps[tuple[bool, float]]:
         """Whether the owned shared rows could be eliminated too, and the terms of their columns of the factor."""
@@ -128,12 +128,14 @@ class Cholesky:
         keys = np.concatenate([keys, passing])
         if len(keys) > costs.MOST_DENSE_ROWS:
             raise ProtocolError("the Schur complements are too large. Run the same release on every host.")
-        front = np.zeros((len(keys), len(keys)))
-        front[: len(own), : len(own)] = own
+        front = np.asfortranarray(own)
+        if len(passing):
+            front = np.zeros((len(keys), len(keys)), order="F")
+            front[: len(own), : len(own)] = own
         by_key = np.argsort(keys)
         for block in blocks:
             at = by_key[np.searchsorted(keys, block[:, 0].astype(np.int64), sorter=by_key)]
-            front[np.ix_(at, at)] += np.tril(block[:, 1:]) + np.tril(block[:, 1:], -1).T
+            add_block(block, at.astype(np.int32), front.T)
         return keys, front
 
 
@@ -147,12 +149,12 @@ def _dense_factor(lower: Array) -> Array | None:
 
 
 def _eliminate_densely(lower: Floats, pivots: int) -> Floats | None:
-    """The Schur complement's lower triangle after `pivots` Cholesky steps, or None if one of them fails."""
+    """The Schur complement after `pivots` Cholesky steps on a lower triangle, or None if one of them fails."""
     factor = _dense_factor(lower[:pivots, :pivots])
     if factor is None:
         return None
     if pivots in (0, len(lower)):
-        return np.tril(lower[pivots:, pivots:])
+        return lower[pivots:, pivots:]
     from scipy.linalg import solve_triangular
 
     border: Floats = solve_triangular(factor, lower[pivots:, :pivots].T, lower=True, check_finite=False)

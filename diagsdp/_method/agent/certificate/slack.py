@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from diagsdp._base.arrays import Floats, Indices
+from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.certificate import entries_of
 from diagsdp._method.agent.site import Site
@@ -36,7 +36,9 @@ class Slack:
         matrix, digest = self.site.matrix, hashlib.sha256()
         for array in (matrix.starts, matrix.columns, matrix.weights, matrix.imaginary):
             if array is not None:
-                digest.update(array.data)
+                compact = _compact(array)
+                digest.update(f"{compact.dtype.char}{len(array)},{len(compact)}:".encode())
+                digest.update(compact.data)
         return digest
 
     @cached_property
@@ -46,6 +48,15 @@ class Slack:
         segments = np.zeros(matrix.size, np.int32)
         segments[self.private :] = -1
         return matrix.colour(segments, matrix.breadth_first())
+
+
+def _compact(array: Array) -> Array:
+    """The same numbers in fewer bytes, where that is possible: hashing is a tenth of a small solve."""
+    if len(array) > 1 and (array == array[0]).all():
+        return array[:1]
+    with np.errstate(over="ignore"):
+        narrow = array.astype(np.float32 if array.dtype.kind == "f" else np.uint16)
+    return narrow if (narrow == array).all() else array
 
 
 def as_scipy(matrix: Matrix) -> sp.csr_array:

@@ -35,8 +35,8 @@ class Certifier:
     def prove(self, goal: float, top: float, sweeps: int, seconds_left: Callable[[], float]) -> Commands[Proof]:
         """Try for a δ of at most `goal`, in the cheapest way. A factorization cannot be cut short, so it must fit."""
         factors, filters, budget = self._factors, self._filters, Budget(math.inf, seconds_left)
-        seconds, factored = min(filters.cost(goal, top), budget.left), None
-        if factors.cost(goal) < seconds:
+        seconds, factored = min(filters.cost(goal, top, sweeps), budget.left), None
+        if factors.likely_cost(goal) < seconds:
             if self._may_be_lucky(goal, top, sweeps):
                 proof = yield from filters.attempt(goal, top, Budget(factors.cost(goal) / 2, seconds_left))
                 if proof.shift <= goal or proof.depth or budget.left <= 0:

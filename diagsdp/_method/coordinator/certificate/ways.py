@@ -13,10 +13,12 @@ from diagsdp._method.features import Feature
 from diagsdp._method.messages.certificate import Factor
 
 _AIM = 0.99  # of the goal: the rest is for the allowance, which is known only after factorizing
+_DOUBT = 2
 _SLIGHT = 0.005  # of δ: an agent does not trouble to tighten so small an allowance, so it says nothing of the next
 _TERM_ERROR = 0.6 * sys.float_info.epsilon  # the unit roundoff, and a fifth more for the terms of higher order
 
 _SWEPT_STEPS, _SHARED_STEPS = 0.35, 0.65  # Lanczos's steps against Chebyshev's: with all rows private, and with none
+_STEPS_A_SWEEP = 2
 _PATIENCE = 3  # a filter is given up at this many times Chebyshev's steps …
 _STEPS_A_ROW = 20  # … or at these: without rounding errors Lanczos would be exact after one step a row
 _THIN = 0.25  # the share of shared rows below which a factor of the private ones saves most exchanges
@@ -34,12 +36,17 @@ class Factors:
         dense, sparse = costs.dense_factor(max(plan.scale.sizes), plan.scale.complex), _private_factor_cost(plan)
         self.is_dense = dense <= sparse
         self.is_tried = False  # until it is, its cost is a guess
+        self._is_mesh = sum(plan.scale.entries) <= costs.PLANAR_DEGREE * sum(plan.scale.sizes)
         self._cost = plan.elimination_cost + min(dense, sparse)
         self._allowance = 0.0  # what rounding could hide from the last factorization, as a δ
 
     def cost(self, goal: float) -> float:
         """Infinite if it is not allowed, or if its rounding would take up most of the goal."""
         return self._cost if self._allowance < goal / 2 else math.inf
+
+    def likely_cost(self, goal: float) -> float:
+        """The guess is for a mesh. Other graphs often turn out to have no good order."""
+        return self.cost(goal) * (1 if self.is_tried or self.is_dense or self._is_mesh else _DOUBT)
 
     def attempt(self, goal: float, top: float, seconds: float) -> Commands[Proof | None]:
         """None if it would take longer than `seconds`."""
@@ -72,11 +79,14 @@ class Filters:
         )
         self.start_cost = costs.FILTER_START + (_private_factor_cost(plan) if self.on_boundary else 0.0)
 
-    def cost(self, goal: float, top: float) -> float:
+    def cost(self, goal: float, top: float, sweeps: int = 0) -> float:
+        """A descent of few `sweeps` shows a gap in the spectrum, which Lanczos exploits too."""
         steps = expected_steps(self._scale.vertices, goal, top)
         if self._adaptive:
             shared = self._plan.shared / (self._scale.vertices + 1)
             steps *= _SWEPT_STEPS + shared * (_SHARED_STEPS - _SWEPT_STEPS)
+        if sweeps and self.exploits_gaps:
+            steps = min(steps, _STEPS_A_SWEEP * sweeps + FIRST_STEPS)
         return self.start_cost + steps * self.step_cost(goal, top)
 
     def step_cost(self, goal: float, top: float) -> float:

@@ -15,6 +15,8 @@ HIDDEN_DEPTH = 1.2  # where V uses all its columns alike, its span shows less th
 DISTANT_CAUTION = 2.8  # between parties a failed proof costs hundreds of trips, and further sweeps few
 DOUBT = 1.35  # and then the estimate is rough, while a proof near its goal is dear
 GUESS_SHARE = 0.7  # the depth is seldom less than this share of the descent's guess
+QUICK_PACE = 6  # where the objective falls geometrically, the depth is at least this many times the guess
+QUICK_MARGIN = 16  # and seldom more than this
 MOST_PACE_STEP = 16  # one comparison may raise the pace this much, so that an outlier does not put off all proofs
 STUCK = 0.75  # a flaw that keeps this share of its depth from one proof to the next is not being swept away
 FULL, IN_USE = 0.15, 0.005  # V's weakest direction against its mean: all columns carry weight, or none is idle
@@ -88,8 +90,14 @@ def needs_double(goal: float, guess: float, at_rest: bool) -> bool:
     return at_rest or (goal < NARROWEST_SINGLE and guess < NEARLY_THERE)
 
 
-def worth_estimating(lessons: Lessons, guess: float, goal: float) -> bool:
-    return lessons.caution * lessons.pace * GUESS_SHARE * guess <= READY * goal
+def worth_estimating(lessons: Lessons, guess: float, goal: float, quick: bool = False) -> bool:
+    pace = max(lessons.pace, QUICK_PACE) if quick else lessons.pace
+    return lessons.caution * pace * GUESS_SHARE * guess <= READY * goal
+
+
+def guessed_depth(guess: float, quick: bool) -> float:
+    """With a margin, for a problem so light that an estimate would cost more than the sweeps that it can save."""
+    return guess * (QUICK_MARGIN if quick else 1)
 
 
 def estimate_depth(ritz: float, fullness: float, guess: float) -> float:

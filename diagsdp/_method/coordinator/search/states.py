@@ -1,6 +1,7 @@
 """The search as a machine of named states. Each does its work with the agents, and returns the next.
 
 Sweeping ──▶ Estimating ──▶ Proving ──▶ Done        the usual way; a failed proof leads back to Sweeping
+   ├──────────────────────────┤                     first, where sweeps cost less than an estimate
    ├───────▶ Checking ─────────┘                    whenever the sweeps have doubled
    ├───────▶ Gauging                                once, on a large graph, to pick the rank
    ├───────▶ Finishing ───────────────▶ Done        where sweeps crawl, and one agent has the whole matrix
@@ -14,13 +15,13 @@ from typing import TypeAlias
 
 from diagsdp._base.outcome import Status
 from diagsdp._base.settings import MAX_RANK
-from diagsdp._method.coordinator import ranks
+from diagsdp._method.coordinator import effort, ranks
 from diagsdp._method.coordinator.asking import Commands, ask, together
 from diagsdp._method.coordinator.certificate.certifier import Certifier
 from diagsdp._method.coordinator.descent import Descent
 from diagsdp._method.coordinator.estimates import ritz_estimate
 from diagsdp._method.coordinator.ledger import Ledger
-from diagsdp._method.coordinator.search import decisions, effort
+from diagsdp._method.coordinator.search import decisions
 from diagsdp._method.coordinator.search.best import BestBound, Certified
 from diagsdp._method.coordinator.search.decisions import Check, Failure, Lessons, Remedy
 from diagsdp._method.coordinator.search.finish import fineness, follow_path
@@ -61,7 +62,7 @@ class Checking:
 @dataclass(frozen=True)
 class Proving:
     estimate: float
-    fullness: float
+    fullness: float | None  # None if the estimate is only a guess
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Search:
         self._gauged = settings.rank != "auto" or self._scale.vertices < ranks.GAUGED_VERTICES
         self._gauged |= Feature.FINISHING not in descent.plan.features
         self._lessons = Lessons.first(descent.pace.distant and not descent.pace.heavy)
+        self._has_tried = False  # a proof
         self._checks: tuple[Check, ...] = ()
         self._seconds = 0.0  # modelled, of the sweeps so far
         self._refuted_in_vain = 0.0  # a δ at which a proof of infeasibility has been tried, doubled
@@ -174,9 +176,11 @@ class Search:
         overdue = feasible and (self._at_rest or descent.iteration >= self._lessons.retry_at)
         if decisions.is_check_due(self._checks, descent.iteration, self._seconds) and not overdue:
             return Checking()
-        if overdue or (feasible and decisions.worth_estimating(self._lessons, descent.remaining, self._goal)):
-            return Estimating(overdue)
-        return Sweeping()
+        if descent.is_light and not overdue and not self._has_tried:
+            guess = decisions.guessed_depth(descent.remaining, descent.is_quick)
+            return Proving(guess, None) if decisions.worth_proving(self._lessons, guess, self._goal) else Sweeping()
+        worthwhile = decisions.worth_estimating(self._lessons, descent.remaining, self._goal, descent.is_quick)
+        return Estimating(overdue) if overdue or (feasible and worthwhile) else Sweeping()
 
     def _gauge(self) -> Commands[State]:
         """Go at once to the rank that the graph's shape calls for, unless V is already leaving columns unused."""
@@ -229,7 +233,7 @@ class Search:
         return Sweeping()
 
     def _prove(self, state: Proving) -> Commands[State]:
-        descent, ledger = self._descent, self._ledger
+        descent, ledger, self._has_tried = self._descent, self._ledger, True
         top = yield from self._pause(bool(self._lessons.depths) or self._scale.vertices >= decisions.NOISY_VERTICES)
         goal = self._goal
         proving = self._certifier.prove(goal, top, descent.iteration, ledger.seconds_left)
@@ -246,6 +250,8 @@ class Search:
         descent.on_failed_proof()
         if proof.allowance > goal:
             return Settling("stalled")
+        if state.fullness is None:  # only a guess has been proved wrong
+            return Sweeping()
 
         failure = Failure(
             depth=proof.depth,
