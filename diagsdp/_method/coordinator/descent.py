@@ -16,6 +16,7 @@ from diagsdp._method.coordinator.setup import Plan
 from diagsdp._method.coordinator.steering import FIRST_OMEGA, Steering, calming, highest_omega
 from diagsdp._method.messages.base import shaped
 from diagsdp._method.messages.descent import Glide, Measure, Measured, Reshape, Sweep, SweepAsync, Swept
+from diagsdp._method.messages.search import Restart
 
 DEFAULT_STALENESS = 64
 PAPER_STALENESS = 2  # the paper's step shrinks with B
@@ -87,12 +88,17 @@ class Descent:
         self.objective = self._measured.objective
         return self._measured
 
-    def reshape(self, rank: int, double: bool) -> Commands[None]:
+    def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
+        yield from self._replace_rows(rank, double, afresh)
+        yield from self.measure()
+
+    def _replace_rows(self, rank: int, double: bool, afresh: bool) -> Commands[None]:
         yield Reshape(rank, double)
+        if afresh:
+            yield Restart()
         self.rank, self.double, self._best = rank, double, np.inf
         self.forget_measure()
         self._momentum.forget()
-        yield from self.measure()
 
     def replaced(self, rank: int, objective: float) -> None:
         """Another stage has put a V of its own, in float64, in place of the agents'."""

@@ -9,8 +9,8 @@ from diagsdp._method.messages.search import Gauged
 
 _FIRST_RANK = 24
 GAUGED_VERTICES = 8000  # fewer seldom need more than the first rank
-_COLUMNS_PER_ROOT, _HUB_EXPONENT = 1.8, 0.16  # fitted on generated graphs of 100,000 vertices
-_SPARED_COLUMNS = 2.5  # the last few columns of the optimum carry too little to be worth a wider row
+_COLUMNS_PER_ROOT, _HUB_EXPONENT = 2.2, 0.11  # fitted on generated graphs of 100,000 vertices
+_SPARED_COLUMNS = 9  # so that a narrow graph, such as a mesh, gets no more than it needs
 
 
 def paper_rank(vertices: int, is_complex: bool = False) -> int:
@@ -40,8 +40,8 @@ def grown(rank: int, most: int) -> int:
 def for_shape(vertices: int, mass: float, gauged: Gauged, is_complex: bool = False) -> int:
     """The rank that a frustrated graph of this shape is likely to need.
 
-    On random regular graphs the optimum has about 1.8·∛breadth columns, and on meshes that many reach the default
-    tolerance. Where a few hubs have most of the weight, fewer do.
+    On random regular graphs the optimum has about 1.8·∛breadth columns. A few more cost nothing, as they save sweeps,
+    while too few cost failed proofs. Where a few hubs have most of the weight, fewer do.
     """
     evenness = mass**2 / (vertices * gauged.squares) if gauged.squares else 1.0
     rank = _COLUMNS_PER_ROOT * gauged.breadth ** (1 / 3) * evenness**_HUB_EXPONENT

@@ -6,12 +6,17 @@
 #include <cmath>
 #include <complex>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 #ifdef __SSE2__
 #include <xmmintrin.h>
 #endif
 
 namespace diagsdp {
 namespace {
+
+constexpr int kTrimmed = 1500;  // rows of a front
 
 using Complex = std::complex<double>;
 double conjugate(double a) { return a; }
@@ -125,6 +130,9 @@ template <class Number> bool Factor<Number>::finish(Number *schur) {
   std::vector<int32_t> places;
   if (!failed_) assemble(pattern_.fronts(), {nullptr, pattern_.pivots, count, count, schur, nullptr, count, 0}, places);
   remainders_.clear();
+#ifdef __GLIBC__
+  if (pattern_.tallest > kTrimmed) malloc_trim(0);  // else the heap keeps what the fronts took, beside all that follows
+#endif
   return !failed_;
 }
 

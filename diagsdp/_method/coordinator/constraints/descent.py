@@ -16,7 +16,7 @@ from diagsdp._method.coordinator.setup import Plan
 from diagsdp._method.features import Feature, MissingFeature
 from diagsdp._method.messages.base import shaped
 from diagsdp._method.messages.constraints import Enforce, Pose, Price, Priced
-from diagsdp._method.messages.descent import Measure, Measured, Reshape
+from diagsdp._method.messages.descent import Measure, Measured
 
 _ROUNDING = 1e-12  # by which a constraint on the diagonal alone may be off
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 64
@@ -86,10 +86,8 @@ class ConstrainedDescent(Descent):
         measured = yield from ask(Measure(ritz))
         return replace(measured, top=max(measured.top, self.priced.outlier + 1))
 
-    def reshape(self, rank: int, double: bool) -> Commands[None]:
-        yield Reshape(rank, double)
-        self.rank, self.double = rank, double
-        self.forget_measure()
+    def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
+        yield from self._replace_rows(rank, double, afresh)
         yield from self._price()
 
     def on_failed_proof(self) -> None:

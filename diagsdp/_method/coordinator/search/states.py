@@ -27,7 +27,7 @@ from diagsdp._method.coordinator.search.decisions import Check, Failure, Lessons
 from diagsdp._method.coordinator.search.finish import fineness, follow_path
 from diagsdp._method.coordinator.search.target import Target
 from diagsdp._method.features import Feature
-from diagsdp._method.messages.search import MOST_INTERIOR_ROWS, Gauge, Restart
+from diagsdp._method.messages.search import MOST_INTERIOR_ROWS, Gauge
 
 _AIM = 0.98  # of the allowed δ: the objective in float64 differs a little from the one that was measured
 _SINGLE_ERROR = 3e-8  # by which float32 rows may misjudge the objective, as a δ
@@ -189,10 +189,7 @@ class Search:
         scale = self._scale
         rank = min(ranks.for_shape(scale.vertices, scale.mass, gauged, scale.complex), self._most_rank)
         if rank > descent.rank and (yield from self._ritz())[1] > decisions.GAUGE_FULLNESS:
-            yield from descent.reshape(rank, descent.double)
-            yield Restart()
-            descent.forget_measure()
-            yield from descent.measure()
+            yield from descent.reshape(rank, descent.double, afresh=True)
         return Sweeping()
 
     def _ritz(self) -> Commands[tuple[float, float]]:
