@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Annotated, NoReturn
 
 from diagsdp._base.errors import DiagsdpError
-from diagsdp._console.command import explain
-from diagsdp._console.daemon_process import Supervised, exit_with_parent, loading, run_daemon, tell_failure
+from diagsdp._console.command import explain, loading
+from diagsdp._console.daemon_process import Supervised, exit_with_parent, run_daemon, tell_failure
 from diagsdp._console.parsing import App, option
 from diagsdp._console.terminal import say
 from diagsdp._monitoring.logs import configure_logging

@@ -8,8 +8,8 @@ from typing import Annotated, Literal, NoReturn
 from diagsdp._base.errors import DiagsdpError
 from diagsdp._base.outcome import Progress
 from diagsdp._console import options
-from diagsdp._console.command import explain
-from diagsdp._console.daemon_process import Supervised, exit_with_parent, loading, run_daemon, tell_failure
+from diagsdp._console.command import explain, loading
+from diagsdp._console.daemon_process import Supervised, exit_with_parent, run_daemon, tell_failure
 from diagsdp._console.live import watch
 from diagsdp._console.options import with_flags, word_or_count
 from diagsdp._console.parsing import App, option

@@ -11,6 +11,7 @@ from diagsdp._cli.around_run import interruptible, limit_threads
 from diagsdp._cli.inputs import note_printer, read_problem
 from diagsdp._cli.outputs import check_outputs
 from diagsdp._console import options as shared
+from diagsdp._console.command import loading
 from diagsdp._console.live import watch
 from diagsdp._console.options import with_flags
 from diagsdp._console.parsing import option
@@ -76,10 +77,11 @@ def solve(
         check_plot(plot)
     limit_threads(threads)
 
-    from diagsdp._api.run import run
-    from diagsdp._api.solvers import with_read_time
-    from diagsdp._results.advice import gap_notes
-    from diagsdp._results.summary import summary_json
+    with loading():
+        from diagsdp._api.run import run
+        from diagsdp._api.solvers import with_read_time
+        from diagsdp._results.advice import gap_notes
+        from diagsdp._results.summary import summary_json
 
     started = time.perf_counter()
     quadratic = read_problem(file, format, duplicates, problem, sense, quiet, weight)

@@ -1,8 +1,10 @@
 """The frame of a command: however it fails, the user gets one message and the documented exit code."""
 
+import gc
 import os
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from diagsdp._base.errors import DiagsdpError, InputError
@@ -21,6 +23,17 @@ def invoke(app: App, arguments: Sequence[str]) -> int:
         message, code = explain(error)
         note(message if code == ExitCode.INTERRUPTED else f"error: {message}")
         return code
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For imports. The garbage collector would find nothing in them, now or later, and is kept from looking."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def explain(error: BaseException) -> tuple[str, int]:

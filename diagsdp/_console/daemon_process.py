@@ -1,14 +1,12 @@
 """How a daemon's process starts and ends. Light enough for `--help`."""
 
 import errno
-import gc
 import logging
 import os
 import socket
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 from diagsdp._console.command import invoke
@@ -16,17 +14,6 @@ from diagsdp._console.parsing import App, option
 from diagsdp._console.terminal import note
 
 Supervised = Annotated[bool, option("--supervised", None, None)]  # a child of `diagsdp solve --agents`
-
-
-@contextmanager
-def loading() -> Iterator[None]:
-    """For imports. The garbage collector would find nothing in them, now or later, and is kept from looking."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def exit_with_parent() -> None:

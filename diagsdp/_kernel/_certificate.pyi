@@ -24,7 +24,9 @@ class Pattern:
     entries: float
     products: float
     complete: bool
-    def __init__(self, starts: Array, columns: Array, order: Array, size: int, pivots: int, limit: float, /) -> None: ...
+    def __init__(
+        self, starts: Array, columns: Array, order: Array, size: int, pivots: int, limit: float, /
+    ) -> None: ...
     def count_terms(self, terms: Array, /) -> None: ...
 
 class Growth:

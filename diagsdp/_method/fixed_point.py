@@ -1,10 +1,9 @@
 """Lists of figures as long integers, so that masks cancel exactly in their sum over the agents."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.record import record
 from diagsdp._base.settings import MAX_AGENTS
 from diagsdp._kernel import exchange as kernel
 
@@ -13,7 +12,7 @@ _SPARE = MAX_AGENTS.bit_length()  # bits that a sum over all agents may need
 _SHORT = 64  # figures in a list
 
 
-@dataclass(frozen=True)
+@record
 class FixedPoint:
     """Integers of `words` 64-bit words, in units of 2^exponent. A list is one row of the kernel's tables."""
 

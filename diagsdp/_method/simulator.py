@@ -12,6 +12,7 @@ import numpy as np
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import ProtocolError
 from diagsdp._base.outcome import Progress, Result, Summary
+from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._method.agent import Agent
 from diagsdp._method.coordinator import Coordinator
@@ -21,7 +22,7 @@ from diagsdp._method.topology import find_topology
 from diagsdp._problems.quadratic import Quadratic
 
 
-@dataclass(frozen=True)
+@record
 class Conditions:
     seed: int = 0
     delay: float = 0.0  # seconds on every link

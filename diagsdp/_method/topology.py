@@ -1,15 +1,15 @@
 """Who shares which indices with whom, found from opaque keys alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import InputError
+from diagsdp._base.record import record
 
 
-@dataclass(frozen=True)
+@record
 class Group:
     """Shared indices that have the same holders."""
 
@@ -22,7 +22,7 @@ class Group:
         return self.holders[0]
 
 
-@dataclass(frozen=True)
+@record
 class Seat:
     """What one agent is told of the topology."""
 
@@ -32,7 +32,7 @@ class Seat:
     members: Indices  # group after group, as positions in the agent's own offer: no other index can be named
 
 
-@dataclass(frozen=True)
+@record
 class Topology:
     names: tuple[str, ...]  # every parent before its children
     parents: dict[str, str]

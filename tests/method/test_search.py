@@ -12,9 +12,9 @@ from support.soundness import assert_sound
 import diagsdp
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
+from diagsdp._method.coordinator import effort
 from diagsdp._method.coordinator.certificate.certifier import Certifier
 from diagsdp._method.coordinator.certificate.filters import Proof
-from diagsdp._method.coordinator import effort
 from diagsdp._method.coordinator.search import decisions
 from diagsdp._method.messages.descent import Reshape
 from diagsdp._method.messages.search import Follow

@@ -1,13 +1,14 @@
 """An agent's share of the result: evaluated in float64, and put back in the user's order and terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.outcome import Rows
+from diagsdp._base.record import record
 from diagsdp._kernel import COLUMNS
 from diagsdp._method.agent.constraints.lagrangian import Lagrangian
 from diagsdp._method.agent.iterate import Iterate, normalize
@@ -21,7 +22,7 @@ from diagsdp._problems.quadratic import Quadratic
 _ROUNDING = 64 * float(np.finfo(float).eps)  # covers adding the diagonal, and summing the dual
 
 
-@dataclass(frozen=True)
+@record
 class _Dual:
     """In the user's units, and minimized."""
 

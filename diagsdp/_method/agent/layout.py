@@ -4,7 +4,6 @@ Private rows come first, then the shared rows that the agent owns, then those th
 depend on the number of threads, so neither does the result.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import TypeAlias
@@ -12,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from diagsdp._base.arrays import Array, Indices
+from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
 from diagsdp._method.topology import colour_table
 
@@ -20,7 +20,7 @@ _TASK = 2 * _BLOCK  # the fewest rows that are worth handing to a thread
 _MOST_TASKS = 64
 
 
-@dataclass(frozen=True)
+@record
 class Span:
     """Consecutive rows, and the batches that they make up."""
 
@@ -33,7 +33,7 @@ class Span:
 Stage: TypeAlias = list[Span]  # spans with no edge between them, which threads may take in any order
 
 
-@dataclass(frozen=True)
+@record
 class Layout:
     order: Indices  # the part's row at each position
     position: Indices  # the inverse

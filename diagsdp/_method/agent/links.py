@@ -1,15 +1,14 @@
 """What two agents share."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from diagsdp._base.arrays import Indices
+from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
 from diagsdp._method.topology import Seat
 
 
-@dataclass(frozen=True)
+@record
 class Link:
     """The rows that a holder has from an owner, in their order on the wire."""
 
@@ -28,7 +27,7 @@ class Link:
         return slice(0, len(self.rows)) if slot is None else self.slots[slot]
 
 
-@dataclass(frozen=True)
+@record
 class Sharing:
     """The rows of an agent's part that it shares."""
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import RunError
+from diagsdp._base.record import record
 from diagsdp._kernel import exchange as kernel
 from diagsdp._method.agent.mailbox import Mailbox, Shape, Steps
 from diagsdp._method.messages import Kind
@@ -23,7 +23,7 @@ _TALLY_WORDS, _TALLY_BITS = 3, 170  # an entry above 2^−117 of the limit is ex
 _LEAST_SCALE, _SCALE_STEP = 2, 3  # exponents: most rows get the least scale, which tells nothing of them
 
 
-@dataclass(frozen=True)
+@record
 class Encoding:
     """Integers of `words` words, in units of 2^exponent times the row's scale."""
 

@@ -6,11 +6,11 @@ would tell whose edges they are, so masked rows have none: they share one slot, 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
 from diagsdp._method.agent.links import Sharing
 from diagsdp._method.agent.mailbox import Mailbox, Steps, side_by_side
@@ -24,7 +24,7 @@ _HEAVIEST = 2.0**40  # bounds a scaled row's mass, since the mean is about 1
 _HIGHEST_SCALE = 64
 
 
-@dataclass(frozen=True)
+@record
 class Totals:
     """For each row that the agent owns, sums over all its holders."""
 

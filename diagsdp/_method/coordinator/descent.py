@@ -8,10 +8,10 @@ import numpy as np
 
 from diagsdp._base.arrays import Floats
 from diagsdp._base.settings import Settings
+from diagsdp._method.coordinator import effort
 from diagsdp._method.coordinator.asking import Commands, ask
 from diagsdp._method.coordinator.estimates import x_change
 from diagsdp._method.coordinator.pace import Momentum, Order, nesterov_omega
-from diagsdp._method.coordinator import effort
 from diagsdp._method.coordinator.setup import Plan
 from diagsdp._method.coordinator.steering import FIRST_OMEGA, Steering, calming, highest_omega
 from diagsdp._method.messages.base import shaped
@@ -186,8 +186,8 @@ class Descent:
         return self.pace.distant and not self.pace.heavy
 
     def _ritz_now(self) -> bool:
-        near = self._spares_commands and self.remaining < _NEAR * self.scale.allowed_shift(self.objective, self.settings.tol)
-        self._has_ritz = near
+        allowed = self.scale.allowed_shift(self.objective, self.settings.tol)
+        self._has_ritz = self._spares_commands and self.remaining < _NEAR * allowed
         return self._has_ritz
 
     def _within_limit(self, length: int) -> int:

@@ -6,6 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from diagsdp._base.arrays import Floats
+from diagsdp._base.record import record
 
 _THIN = 0.035  # the share of the weight that other holders have, below which sweeps between exchanges pay
 _VERY_THIN = 0.01  # and below which DAA's damping of stale values costs less than waiting for fresh ones
@@ -29,7 +30,7 @@ class Order(Enum):
     MOMENTUM = auto()  # all rows at once, by the heavy ball
 
 
-@dataclass(frozen=True)
+@record
 class Pace:
     order: Order = Order.EXACT
     repeats: int = 1  # sweeps of the private rows for each exchange

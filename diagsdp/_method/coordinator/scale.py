@@ -1,13 +1,15 @@
 """The size and the units of a job, and how they turn the method's figures into the user's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
+
+from diagsdp._base.record import record
 
 # A bisection's cut is often far below W/100, the least that a gap is measured against. The search aims at the cut.
 _CONSTRAINED_FLOOR = 1e-4
 
 
-@dataclass(frozen=True)
+@record
 class Scale:
     sign: float  # of the user's objective against the minimized one
     vertices: int

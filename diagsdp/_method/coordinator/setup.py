@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
 from diagsdp._base.errors import InputError, ProtocolError
+from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
 from diagsdp._method.coordinator import ranks
@@ -22,7 +23,7 @@ from diagsdp._method.topology import Topology, colour_table
 _FLOOR = 0.3  # of D, against the mean of the rows' absolute sums
 
 
-@dataclass(frozen=True)
+@record
 class Plan:
     """What the other stages need to know of the epoch."""
 
@@ -131,7 +132,7 @@ def colour_owners(conflicts: tuple[float, ...], agents: int) -> tuple[int, ...]:
     return tuple(colour_table(touches).tolist())
 
 
-@dataclass(frozen=True)
+@record
 class Elimination:
     parents: tuple[int, ...]
     cost: float  # of the work on shared rows; infinite if they cannot be factorized

@@ -1,7 +1,7 @@
 """The choice of ω and, in DAA, of the damping, from how the objective has been falling."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from diagsdp._base.arrays import Floats
 
 FIRST_OMEGA = 1.75
 _MOST_OMEGA = 1.995
+_FIRST_MARK, _TREND_SPAN = 60, 1.5  # sweeps; their ratio from one mark to the next
+_CREEPING_POWER, _CREEPING_FRICTION = 2.2, 2.5
 _QUICK_RAMP = (1.4, 1.0)
 _RAMP_SHARE, _SHORTEST_RAMP, _LONGEST_RAMP = 0.18, 8, 1024
 
@@ -22,6 +24,8 @@ def highest_omega(sweeps: float) -> float:
 class Steering:
     omega: float = FIRST_OMEGA
     damping: float = 1.0
+    _mark: tuple[float, float] = field(default=(_FIRST_MARK, 0.0), init=False)  # sweeps, and the fall then
+    _creeps: bool = field(default=False, init=False)
 
     def adapt(self, falls: Floats, sweeps: float, stride: float = 1.0) -> None:
         """Move ω towards Young's optimum for the observed rate. Each fall is that of `stride` sweeps.
@@ -32,14 +36,23 @@ class Steering:
         early = len(falls) // 3
         if len(falls) < 3 or min(falls[early], falls[-1]) <= 0:
             return
+        self._follow_trend(sweeps, float(falls[early:].mean()))
         omega = self.omega
         rate = (falls[-1] / falls[early]) ** (0.5 / ((len(falls) - 1 - early) * stride))
         if (omega - 1) ** 0.7 < rate < 1:
             jacobi_squared = min(1.0, (rate + omega - 1) ** 2 / (rate * omega**2))
             optimum = 2 / (1 + math.sqrt(1 - jacobi_squared))
-            self.omega = max(omega, min(optimum, highest_omega(sweeps), _MOST_OMEGA))
+            highest = highest_omega(sweeps / _CREEPING_FRICTION if self._creeps else sweeps)
+            self.omega = max(omega, min(optimum, highest, _MOST_OMEGA))
         elif rate < (omega - 1) ** 0.95 and omega > 1.5:
             self.omega = 2 - 1.1 * (2 - omega)
+
+    def _follow_trend(self, sweeps: float, fall: float) -> None:
+        """Under a slow mode the fall goes as 1/k³. A slower trend is of rows that creep, and keep others ringing."""
+        before, earlier = self._mark
+        if sweeps >= _TREND_SPAN * before:
+            self._creeps = fall * sweeps**_CREEPING_POWER > earlier * before**_CREEPING_POWER > 0
+            self._mark = sweeps, fall
 
     def fall_back(self) -> None:
         """The objective rose on stale values: take shorter steps, towards the paper's."""

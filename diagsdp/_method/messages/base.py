@@ -7,7 +7,7 @@ coordinator learns only the total of what is summed, and all else goes in the cl
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from enum import Enum, auto
 from functools import cache
 from types import UnionType
@@ -17,6 +17,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._base.errors import ProtocolError, RunError
+from diagsdp._base.record import record
 from diagsdp._method import fixed_point
 
 
@@ -43,7 +44,7 @@ _LISTED = (Merge.EACH, Merge.POOL)
 Cover: TypeAlias = Callable[[Array, str], None]  # adds an agent's masks to the integers of the figure of this name
 
 
-@dataclass(frozen=True)
+@record
 class Masked:
     """A list of numbers that mean something only in their sum over all agents."""
 
@@ -51,7 +52,7 @@ class Masked:
     integers: bytes
 
 
-@dataclass(frozen=True)
+@record
 class Report:
     """An agent's figures as they travel: lists of numbers under their names.
 
@@ -69,7 +70,7 @@ class Report:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Figures:
     """An answer with no figure, and the base of all others. A field that may be None is None unless all give it."""
 
@@ -97,7 +98,7 @@ class Figures:
         return cls(**{rule.name: rule.merge_from(reports, names) for rule in _rules(cast("type", cls))})
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Traffic(Figures):
     """What every report has besides its command's figures."""
 
@@ -107,7 +108,7 @@ class Traffic(Figures):
 _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
-@dataclass(frozen=True)
+@record
 class Command:
     """What the coordinator tells all agents at once."""
 

@@ -1,9 +1,9 @@
 """The commands that prove M − Diag(y) + δD ⪰ 0."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Largest, Merge, Smallest, Total, Totals
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
@@ -19,7 +19,7 @@ class Verdict(IntEnum):
     PROVEN = 1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Adapted(Figures):
     """These follow from sums over all agents, so each reports the same."""
 
@@ -29,7 +29,7 @@ class Adapted(Figures):
     depth: Largest  # an estimate of the least δ that would do; 0 if nothing was seen below the command's
 
 
-@dataclass(frozen=True)
+@record
 class Adapt(CertificateCommand[Adapted]):
     """Go on with Lanczos's recurrence on M − Diag(y) + shift·D, until it has a verdict. Needs `Feature.BOUNDARY`."""
 
@@ -44,12 +44,12 @@ class Adapt(CertificateCommand[Adapted]):
     settle: bool  # any δ is welcome, so go on while it improves
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Filtered(Figures):
     norm: Total  # of the block: squared, and weighted by D
 
 
-@dataclass(frozen=True)
+@record
 class Filter(CertificateCommand[Filtered]):
     """Go on with the Chebyshev polynomial of [low, high] in D⁻¹(M − Diag(y))."""
 
@@ -60,14 +60,14 @@ class Filter(CertificateCommand[Filtered]):
     double: bool
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Tridiagonalized(Figures):
     steps: Total
     alphas: Totals  # one for each step
     betas: Totals  # the block's length before the first step and after each
 
 
-@dataclass(frozen=True)
+@record
 class Lanczos(CertificateCommand[Tridiagonalized]):
     """From an orchestrator of the first release to an agent that is alone: go on with Lanczos's recurrence."""
 
@@ -78,7 +78,7 @@ class Lanczos(CertificateCommand[Tridiagonalized]):
     double: bool
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Factorized(Figures):
     verdict: Smallest  # 1 if the matrix is positive definite, 0 if not, −1 if it is too costly to tell
     terms: Annotated[float, Merge.SUM, "entries"]  # a bound on the factor's nonzeros, which bound its rounding error
@@ -87,7 +87,7 @@ class Factorized(Figures):
     seconds: Annotated[float | None, Merge.MAX] = None
 
 
-@dataclass(frozen=True)
+@record
 class Factor(CertificateCommand[Factorized]):
     """Factorize M − Diag(y) + shift·D."""
 

@@ -1,8 +1,8 @@
 """The commands for constraints beside the diagonal. Multipliers stay with the agents."""
 
-from dataclasses import dataclass
 from typing import TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Largest, Total
 from diagsdp._method.messages.descent import Swept
 
@@ -13,7 +13,7 @@ class ConstraintCommand(Answered[_F]):
     """Carried out by `agent/constraints/`."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Posed(Figures):
     terms: Total  # the cells of the constraints, apart from the dense one
     dense: Largest  # 1 if there is a dense one
@@ -21,7 +21,7 @@ class Posed(Figures):
     violation: Largest  # the relative violation of those constraints that do not depend on X
 
 
-@dataclass(frozen=True)
+@record
 class Pose(ConstraintCommand[Posed]):
     """Take up the parts' constraints, and ⟨uu', X⟩ ≤ `imbalance` if that is given."""
 
@@ -29,7 +29,7 @@ class Pose(ConstraintCommand[Posed]):
     anchor: float  # and this on the anchor
 
 
-@dataclass(frozen=True)
+@record
 class Enforce(ConstraintCommand[Swept]):
     """Take a step on the augmented Lagrangian for each friction, and move the multipliers after it.
 
@@ -41,7 +41,7 @@ class Enforce(ConstraintCommand[Swept]):
     glide: bool  # step with momentum, which needs no order
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Priced(Figures):
     objective: Total  # ⟨M, X⟩
     lagrangian: Total  # Σy + Σ λ_k·b_k
@@ -51,7 +51,7 @@ class Priced(Figures):
     inertia: Total  # of V against turning away from the vector multiplier w, over w's torque; 0 if there is none
 
 
-@dataclass(frozen=True)
+@record
 class Price(ConstraintCommand[Priced]):
     """Put the multipliers into the matrix and measure y, so that a proof can follow."""
 

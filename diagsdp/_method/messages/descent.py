@@ -1,9 +1,9 @@
 """The commands that move V, and measure it."""
 
-from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
 from diagsdp._base.arrays import Floats
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Each, Figures, Largest, Merge, Total, Totals
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
@@ -13,7 +13,7 @@ class DescentCommand(Answered[_F]):
     """Carried out by `agent/descent.py`."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Measured(Figures):
     objective: Total  # Σy
     gradient: Total  # its squared norm
@@ -22,7 +22,7 @@ class Measured(Figures):
     change: Annotated[Floats | None, Merge.SUM] = None  # the Gram sums that give ‖X(k+1) − X(k)‖ for the last sweep
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Swept(Figures):
     falls: Totals  # of the objective, sweep by sweep; under DAA round by round
     sweeps: Each
@@ -32,7 +32,7 @@ class Swept(Figures):
     powers: Annotated[Floats | None, Merge.SUM] = None  # the squared lengths of the power method's block
 
 
-@dataclass(frozen=True)
+@record
 class Reshape(DescentCommand[Figures]):
     """Add small random columns, or go over to float64. No packet is sent."""
 
@@ -40,7 +40,7 @@ class Reshape(DescentCommand[Figures]):
     double: bool
 
 
-@dataclass(frozen=True)
+@record
 class Sweep(DescentCommand[Swept]):
     """DSA: one sweep for each ω."""
 
@@ -53,7 +53,7 @@ class Sweep(DescentCommand[Swept]):
     ritz: bool = False  # with `measure`, as in Measure
 
 
-@dataclass(frozen=True)
+@record
 class Glide(DescentCommand[Swept]):
     """Move all rows at once, by the heavy ball: one exchange for each momentum. Then measure."""
 
@@ -66,7 +66,7 @@ class Glide(DescentCommand[Swept]):
     ritz: bool
 
 
-@dataclass(frozen=True)
+@record
 class SweepAsync(DescentCommand[Swept]):
     """DAA: `rounds` times, sweep on the latest values and tell the neighbours. Then measure the shared state."""
 
@@ -80,7 +80,7 @@ class SweepAsync(DescentCommand[Swept]):
     ritz: bool = False
 
 
-@dataclass(frozen=True)
+@record
 class Measure(DescentCommand[Measured]):
     """Set y_j = v_j·g_j."""
 

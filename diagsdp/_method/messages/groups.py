@@ -1,8 +1,8 @@
 """The commands of community detection: two that come before the survey, and those that turn V into groups."""
 
-from dataclasses import dataclass
 from typing import TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Largest, Total
 from diagsdp._method.messages.setup import SetupCommand
 
@@ -10,17 +10,17 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 MOST_FINER = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Weighed(Figures):
     weight: Total  # the network's 2m
 
 
-@dataclass(frozen=True)
+@record
 class Weigh(SetupCommand[Weighed]):
     """Open an epoch of a job whose matrix depends on the total weight."""
 
 
-@dataclass(frozen=True)
+@record
 class Normalize(SetupCommand[Figures]):
     """Go over from the edges' own weights to the relaxation of modularity. No packet is sent."""
 
@@ -33,7 +33,7 @@ class GroupsCommand(Answered[_F]):
     """Carried out by `agent/groups/`."""
 
 
-@dataclass(frozen=True)
+@record
 class SeedGroups(GroupsCommand[Figures]):
     """Start a trial: each row belongs to `columns` groups, as far as it points towards a random direction of each."""
 
@@ -42,7 +42,7 @@ class SeedGroups(GroupsCommand[Figures]):
     columns: int
 
 
-@dataclass(frozen=True)
+@record
 class Blend(GroupsCommand[Figures]):
     """For each power, take a step of descent on the memberships, and sharpen them by that power."""
 
@@ -50,26 +50,26 @@ class Blend(GroupsCommand[Figures]):
     finer: float  # multiplies the resolution meanwhile
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Grouped(Figures):
     value: Total  # the objective where X_jl is 1 within a group and 0 between groups
     groups: Largest  # all agents know their number
     given: Largest  # how many there were at first
 
 
-@dataclass(frozen=True)
+@record
 class Regroup(GroupsCommand[Grouped]):
     """Put each row in its strongest group, then merge groups and move rows. A further `Blend` starts from there."""
 
     groups: int  # exactly this many, or 0 for as many as is best
 
 
-@dataclass(frozen=True)
+@record
 class KeepGroups(GroupsCommand[Figures]):
     """The trial's groups are the best so far. No packet is sent."""
 
 
-@dataclass(frozen=True)
+@record
 class NumberGroups(GroupsCommand[Grouped]):
     """Number the best groups by falling size."""
 

@@ -1,9 +1,9 @@
 """What agents send to each other."""
 
-from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
 from diagsdp._base.arrays import Array
+from diagsdp._base.record import record
 
 
 class Kind(IntEnum):
@@ -41,7 +41,7 @@ class Kind(IntEnum):
         return self % 2 == 1
 
 
-@dataclass(frozen=True)
+@record
 class Packet:
     """Values for the rows from `first` on, in the list of indices that a holder has from an owner.
 

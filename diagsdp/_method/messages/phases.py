@@ -1,8 +1,8 @@
 """The commands that turn a complex V into unit phases."""
 
-from dataclasses import dataclass
 from typing import TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Total, Totals
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
@@ -12,7 +12,7 @@ class PhasesCommand(Answered[_F]):
     """Carried out by `agent/phases.py`."""
 
 
-@dataclass(frozen=True)
+@record
 class Narrow(PhasesCommand[Figures]):
     """Start a trial: project V onto four random complex columns."""
 
@@ -20,13 +20,13 @@ class Narrow(PhasesCommand[Figures]):
     trial: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Squeezed(Figures):
     falls: Totals  # of the objective, sweep by sweep
     value: Total  # the objective at the phases of the first column
 
 
-@dataclass(frozen=True)
+@record
 class Squeeze(PhasesCommand[Squeezed]):
     """For each factor, multiply all of the trial's columns but the first by it, and sweep."""
 
@@ -36,6 +36,6 @@ class Squeeze(PhasesCommand[Squeezed]):
     gliding: bool  # step as `Glide` does instead, with the momentum ω − 1
 
 
-@dataclass(frozen=True)
+@record
 class KeepPhases(PhasesCommand[Figures]):
     """The trial's phases are the best so far. No packet is sent."""

@@ -1,8 +1,8 @@
 """The commands that turn V into spins."""
 
-from dataclasses import dataclass
 from typing import TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Total, Totals
 
 PLANES = 32  # that are drawn, of which the best 8 start the replicas
@@ -16,18 +16,18 @@ class RoundingCommand(Answered[_F]):
     """Carried out by `agent/rounding.py`."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Energies(Figures):
     energies: Totals  # the objective of each replica
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Projected(Figures):
     energies: Totals
     field: Totals  # Σ‖M_j‖₂ over the rows with an edge, and their number
 
 
-@dataclass(frozen=True)
+@record
 class Project(RoundingCommand[Projected]):
     """Round V by one random hyperplane for each of the 8 replicas."""
 
@@ -35,7 +35,7 @@ class Project(RoundingCommand[Projected]):
     planes: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@record
 class Anneal(RoundingCommand[Energies]):
     """Cool the replicas from `heat` by the factor `cooling` a round."""
 
@@ -45,7 +45,7 @@ class Anneal(RoundingCommand[Energies]):
     cooling: float
 
 
-@dataclass(frozen=True)
+@record
 class Graft(RoundingCommand[Energies]):
     """Make `best` replica 0, and improve it with pieces of the others."""
 
@@ -56,13 +56,13 @@ class Graft(RoundingCommand[Energies]):
 # `Quench` on, the agents keep the best assignment that these commands meet, apart from the replicas.
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Quenched(Figures):
     field: Totals
     weights: Totals  # over the stored entries: their number, Σ|M_jl| and ΣM_jl²
 
 
-@dataclass(frozen=True)
+@record
 class Quench(RoundingCommand[Quenched]):
     """Cut V by the best of `PLANES` hyperplanes, and improve the cuts in `rounds` exchanges and a few more."""
 
@@ -77,7 +77,7 @@ class Quench(RoundingCommand[Quenched]):
     stiffness: float  # the weight of the penalty (u·s)² that stands in for it
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Kicked(Figures):
     chains: Total  # that ended
     mended: Total  # those of them that cost far less than their first flips
@@ -85,7 +85,7 @@ class Kicked(Figures):
     unbalanced: Total  # 1 if its u·s is still beyond the limit
 
 
-@dataclass(frozen=True)
+@record
 class Kick(RoundingCommand[Kicked]):
     """Go on with `columns` chains of flips across the agents, by `steps` flips each."""
 
@@ -95,13 +95,13 @@ class Kick(RoundingCommand[Kicked]):
     vertices: int  # of the whole job
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Refined(Figures):
     stiff: Total  # 1 if single flips meet barriers that chains pass
     searched: Total  # 0 if more work would be of no use
 
 
-@dataclass(frozen=True)
+@record
 class Refine(RoundingCommand[Refined]):
     """Let each agent improve the private rows of the best assignment."""
 

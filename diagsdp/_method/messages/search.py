@@ -1,8 +1,8 @@
 """The commands by which the search picks a rank, and finishes where sweeps crawl."""
 
-from dataclasses import dataclass
 from typing import TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Largest, Total
 
 MOST_INTERIOR_ROWS = 4000  # the method keeps a dozen dense matrices: 1.5 GB at this size
@@ -14,23 +14,23 @@ class SearchCommand(Answered[_F]):
     """Carried out by `agent/search.py`."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Gauged(Figures):
     breadth: Total  # the widest front of a breadth-first search
     squares: Total  # of the rows' Σ|M_jl|
 
 
-@dataclass(frozen=True)
+@record
 class Gauge(SearchCommand[Gauged]):
     """Tell of the graph's shape, from which the rank that it needs can be guessed."""
 
 
-@dataclass(frozen=True)
+@record
 class Restart(SearchCommand[Figures]):
     """Draw V afresh, unless it came from a user or a checkpoint. Added columns would take dozens of sweeps to grow."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Followed(Figures):
     steps: Total  # fewer than were asked for if rounding allows no more
     objective: Total
@@ -39,14 +39,14 @@ class Followed(Figures):
     slack: Total  # Σ|y_k·residual_k|: what the objective may owe to the constraints that X still breaks
 
 
-@dataclass(frozen=True)
+@record
 class Follow(SearchCommand[Followed]):
     """For an agent that is alone: go on with the interior-point method, beside V."""
 
     steps: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Adopted(Figures):
     rank: Largest
     objective: Total
@@ -54,7 +54,7 @@ class Adopted(Figures):
     top: Largest  # as in `Measured`
 
 
-@dataclass(frozen=True)
+@record
 class Adopt(SearchCommand[Adopted]):
     """End the interior-point method. Its dual becomes y, and its X becomes V, in float64, if that is better."""
 

@@ -1,8 +1,8 @@
 """The commands that open an epoch. From `Begin` on, figures are in units of its `scale`, and minimized."""
 
-from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Each, Figures, Largest, Merge, Pooled, Smallest, Total
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
@@ -12,7 +12,7 @@ class SetupCommand(Answered[_F]):
     """Carried out by `agent/setup.py`."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Surveyed(Figures):
     vertices: Each  # that the agent owns
     edges: Total
@@ -35,14 +35,14 @@ class Surveyed(Figures):
     lipschitz_sum: Annotated[float | None, Merge.SUM] = None
 
 
-@dataclass(frozen=True)
+@record
 class Survey(SetupCommand[Surveyed]):
     """Open an epoch."""
 
     lipschitz: bool = False  # also report `lipschitz`, a rounded-up bound on 2‖M^i‖
 
 
-@dataclass(frozen=True)
+@record
 class Begin(SetupCommand[Figures]):
     """Fix the epoch's constants. No packet is sent before the next command."""
 
@@ -63,7 +63,7 @@ class Begin(SetupCommand[Figures]):
     constrained: bool = False  # with `masks`: multipliers may make the weights far larger, so leave room
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Arranged(Figures):
     trace: Total  # of D
     mass: Total
@@ -74,6 +74,6 @@ class Arranged(Figures):
     unordered: Annotated[float | None, Merge.SUM] = None  # the part whose ends move at once if there are no slots
 
 
-@dataclass(frozen=True)
+@record
 class Arrange(SetupCommand[Arranged]):
     """Agree on the order of the shared rows, and start from saved or random rows."""

@@ -1,15 +1,15 @@
 """Two commands as one. The agents carry them out side by side, so that their packets share trips."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
+from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Command, Figures, Report
 
 _PREFIXES = ("first.", "second.")  # of the names in the report, since both commands may use one name
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Both(Figures):
     """The reports as they came: only the two commands know how to merge their halves."""
 
@@ -21,7 +21,7 @@ class Both(Figures):
         return cls(reports, names)
 
 
-@dataclass(frozen=True)
+@record
 class Together(Answered[Both]):
     """The two must use different kinds of packet, and neither may change what the other reads."""
 

@@ -1,15 +1,20 @@
 """The agent's side of the exact certificate: eliminate the rows that it owns, and pass the rest up the tree."""
 
 import sys
-from dataclasses import dataclass
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import ProtocolError
+from diagsdp._base.record import record
 from diagsdp._kernel.certificate import add_block, factorize
 from diagsdp._method import costs
-from diagsdp._method.agent.certificate.allowance import dense_allowance, is_negligible, sparse_allowance, trace_allowance
+from diagsdp._method.agent.certificate.allowance import (
+    dense_allowance,
+    is_negligible,
+    sparse_allowance,
+    trace_allowance,
+)
 from diagsdp._method.agent.certificate.ordering import Ordered, Ordering
 from diagsdp._method.agent.certificate.slack import Slack, as_scipy
 from diagsdp._method.agent.mailbox import Steps
@@ -20,7 +25,7 @@ from diagsdp._method.messages.certificate import Factor, Factorized
 _TOO_COSTLY = -1
 
 
-@dataclass(frozen=True)
+@record
 class _Way:
     """How the private rows are eliminated."""
 

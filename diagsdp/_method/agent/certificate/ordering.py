@@ -1,10 +1,9 @@
 """An order of an agent's private rows in which their factor is sparse, if there is one that can be afforded."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from diagsdp._base.arrays import Indices
+from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.certificate import Pattern, Spread, dissect, find_pattern
 from diagsdp._method import costs
@@ -15,7 +14,7 @@ _FRONT_ENTRIES = 16  # of the largest front of one that is not, for each row: a 
 _METIS_SHARE = 0.3  # of the time allowed, and of the quick order's factorization, that METIS may take to do better
 
 
-@dataclass(frozen=True)
+@record
 class Ordered:
     order: Indices  # of all rows, the private ones first
     pattern: Pattern

@@ -7,12 +7,13 @@ is M again.
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.record import record
 from diagsdp._method.agent.constraints.cells import Cells, split_off_dense
 from diagsdp._method.agent.constraints.vector import Vector
 from diagsdp._method.agent.iterate import Iterate
@@ -33,7 +34,7 @@ _LARGEST_SUM = 2.0**90  # of what holders add up
 _MET = 16 * sys.float_info.epsilon  # of a constraint's absolute sum: an assignment meets it up to this
 
 
-@dataclass(frozen=True)
+@record
 class Prices:
     """What the constraints add to a dual, in the user's units."""
 

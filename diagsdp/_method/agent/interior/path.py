@@ -5,12 +5,11 @@ stays feasible throughout: Z = C − Σ y_k A_k ≻ 0, and sense_k·y_k > 0 for 
 Unlike sweeps, it takes about twenty steps however the problem is conditioned.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.linalg as la
 
 from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.record import record
 from diagsdp._method.agent.interior.operator import Operator
 
 _RETREAT = 0.8  # a step that leaves the cone is shortened by this factor until it fits
@@ -20,7 +19,7 @@ _MOST_GROWTH = 1e7  # of the multipliers, which diverge if there is no interior.
 _RIDGES = (0.0, 1e-14, 1e-11, 1e-8)  # redundant constraints make Newton's equations singular
 
 
-@dataclass(frozen=True)
+@record
 class _Direction:
     x: Array
     slacks: Floats

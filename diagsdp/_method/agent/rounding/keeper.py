@@ -1,10 +1,9 @@
 """The best assignment so far. All agents get the same sums, so each keeps its rows of the same one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.record import record
 from diagsdp._kernel.rounding import SpinModel
 from diagsdp._method.agent.mailbox import Steps
 from diagsdp._method.agent.rounding.conditions import SpinConstraints
@@ -16,7 +15,7 @@ _ROUNDING = 1e-10  # of u·s, where the entries of u are near 1
 _STREAM = Kind.FIELD  # of the sums: no block has this kind, so they can travel beside any
 
 
-@dataclass(frozen=True)
+@record
 class Scores:
     """Of several assignments, over all agents."""
 

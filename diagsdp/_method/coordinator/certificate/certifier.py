@@ -17,6 +17,7 @@ _GAPLESS = 0.9  # sweeps·√δ, from which on the descent has been too slow for
 
 _SETTLED = 1.25  # nothing more is to be had at this ratio between what is proved and what is ruled out
 _FEW_FACTORS, _MANY_FACTORS = 3, 12  # trials that are worth starting on, and that narrow δ down from anywhere
+_DEPTH_FACTORS = 5  # and that find a depth near the goal
 _BOUNDARY_STEPS = 60  # likewise, for trials on the boundary
 _SHARE_BEFORE_FACTORS, _SHARE_BEFORE_FILTERS = 0.1, 0.3  # of the time, for the plain filter's first bracket
 _WIDEST = 2.0  # a δ at which the matrix is diagonally dominant
@@ -32,8 +33,13 @@ class Certifier:
         """The modelled seconds of a proof."""
         return min(self._factors.cost(goal), self._filters.cost(goal, top))
 
-    def prove(self, goal: float, top: float, sweeps: int, seconds_left: Callable[[], float]) -> Commands[Proof]:
-        """Try for a δ of at most `goal`, in the cheapest way. A factorization cannot be cut short, so it must fit."""
+    def prove(
+        self, goal: float, top: float, sweeps: int, seconds_left: Callable[[], float], spare: float = 0.0
+    ) -> Commands[Proof]:
+        """Try for a δ of at most `goal`, in the cheapest way. A factorization cannot be cut short, so it must fit.
+
+        One that fails tells nothing of the depth, so further ones look for it if `spare` modelled seconds allow.
+        """
         factors, filters, budget = self._factors, self._filters, Budget(math.inf, seconds_left)
         seconds, factored = min(filters.cost(goal, top, sweeps), budget.left), None
         if factors.likely_cost(goal) < seconds:
@@ -42,6 +48,8 @@ class Certifier:
                 if proof.shift <= goal or proof.depth or budget.left <= 0:
                     return proof
             factored = yield from factors.attempt(goal, top, seconds)
+            if factored and factored.shift == math.inf and _DEPTH_FACTORS * factors.cost(goal) < spare:
+                return (yield from self._narrow(replace(factored, depth=goal), goal, top, Budget(spare, seconds_left)))
             if factored and not goal < factored.shift < math.inf:
                 return factored
         # If the factorization succeeded, its allowance was too large. It counts if the filter does no better.

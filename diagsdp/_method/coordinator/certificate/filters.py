@@ -7,8 +7,8 @@ unusually small. Nothing else is assumed of p, so it may be chosen as the run go
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from diagsdp._base.record import record
 from diagsdp._kernel import COLUMNS
 from diagsdp._method.coordinator.asking import Commands, ask
 from diagsdp._method.messages.certificate import Adapt, Filter, Verdict
@@ -23,7 +23,7 @@ _LOW = 0.15  # Chebyshev's interval starts at this share of −δ
 _MOST_LOG_NORM = 69.0  # keeps the entries far from float32's limit
 
 
-@dataclass(frozen=True)
+@record
 class Proof:
     method: str  # cholesky, lanczos, chebyshev or diagonal dominance
     shift: float = math.inf  # δ; infinite if nothing was shown
@@ -59,7 +59,7 @@ def _size(top: float) -> float:
     return max(1.0, top / 2)
 
 
-@dataclass(frozen=True)
+@record
 class Attempt:
     """One Gaussian block. It ends at `goal`, when no steps are left, or once the goal is plainly out of reach."""
 

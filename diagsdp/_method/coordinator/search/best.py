@@ -1,9 +1,8 @@
 """The best bound that has been proved so far, and the point at which the search ends."""
 
-from dataclasses import dataclass
-
 from diagsdp._base.errors import InfeasibleError
 from diagsdp._base.outcome import relative_gap
+from diagsdp._base.record import record
 from diagsdp._method.coordinator.asking import Commands, ask
 from diagsdp._method.coordinator.certificate.certifier import DOMINANCE
 from diagsdp._method.coordinator.certificate.filters import Proof
@@ -13,7 +12,7 @@ from diagsdp._method.features import Feature
 from diagsdp._method.messages.answer import Hold, Keep
 
 
-@dataclass(frozen=True)
+@record
 class Certified:
     """The point that the agents keep, in the user's objective."""
 

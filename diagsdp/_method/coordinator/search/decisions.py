@@ -4,8 +4,10 @@ All sizes here are shifts: the δ in M − Diag(y) + δD ⪰ 0. The *goal* is th
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
+
+from diagsdp._base.record import record
 
 READY = 0.7  # a proof is tried when the estimate is this share of the goal; nearer to the goal, it costs more steps
 NARROWEST_SINGLE = 5e-7  # the least goal that float32 rows are trusted to reach
@@ -25,6 +27,7 @@ TRAPPED_SURPRISE = 300  # and at this much, V is in a false minimum
 FEW_FAILURES, MOST_FAILURES = 3, 10  # proofs that may fail at one rank: if V has stopped moving, and at all
 LEAST_CAUTION_STEP, MOST_CAUTION_STEP = 1.5, 6  # by which a failed proof makes the next one wait
 SOONEST_RETRY, LATEST_RETRY = 1.25, 1.8  # after a failure, a proof is due at between these multiples of the sweeps
+NEAR_MISS = 2.2  # a depth, over the goal, that calls only for a few more sweeps
 RETRY_SWEEPS = 30  # and these more, for a failure that came early
 GAUGE_SWEEPS, GAUGE_FULLNESS = 8, 0.2  # by then, a problem with a planted solution has left columns nearly idle
 NOISY_VERTICES = 25_000  # among so many rows some always ring, and calming them pays even before a first proof
@@ -38,13 +41,13 @@ SWEEPS_SHARE = 0.3  # of the interior-point method's cost
 USEFUL_EXCHANGES, MOST_RESERVE = 200, 0.55  # steps of a filter that give a fair bound; their most of a time limit
 
 
-@dataclass(frozen=True)
+@record
 class Check:
     iteration: int
     shortfall: float  # the δ that was proved, or the depth if that is known
 
 
-@dataclass(frozen=True)
+@record
 class Lessons:
     """What the estimates and the failed proofs at this rank have taught."""
 
@@ -53,6 +56,7 @@ class Lessons:
     depths: tuple[float, ...] = ()  # the δ that each failed proof would have needed; 0 if it could not tell
     retry_at: float = math.inf  # the sweep at which a proof is due whatever the estimate, which misses local flaws
     least_caution: float = 1.0
+    rings: bool = False  # a failure may have come from rows that ring, so the next proof calms them thoroughly
 
     @classmethod
     def first(cls, distant: bool) -> "Lessons":
@@ -62,7 +66,7 @@ class Lessons:
         return Lessons(self.pace, self.least_caution, least_caution=self.least_caution)
 
 
-@dataclass(frozen=True)
+@record
 class Failure:
     """The circumstances of a failed proof."""
 
@@ -74,6 +78,7 @@ class Failure:
     iteration: int
     can_grow: bool
     low_rank: bool  # only a rank p with p(p + 1)/2 ≤ n can have false minima
+    exact: bool = False  # factorizations have measured the depth. A filter stops at the first flaw that it sees
 
 
 class Remedy(Enum):
@@ -131,10 +136,13 @@ def after_failure(lessons: Lessons, failure: Failure) -> tuple[Remedy, Lessons]:
     caution = lessons.caution
     if failure.surprise > caution:
         caution = max(LEAST_CAUTION_STEP * caution, min(failure.surprise, MOST_CAUTION_STEP * caution))
-    # The depth falls at least as 1/k². A filter stops at the first flaw that it sees, so the true depth is greater.
+    if failure.exact and count == 1 and 0 < failure.depth < NEAR_MISS * failure.goal:  # it then falls as 1/k³
+        retry_at = (failure.depth / failure.goal / READY) ** (1 / 3) * failure.iteration
+        return Remedy.SWEEP, replace(lessons, caution=caution, depths=depths, retry_at=retry_at)
+    # The depth falls at least as 1/k², and may be greater than it seems.
     growth = math.sqrt(failure.depth / failure.goal / READY) if failure.depth else LATEST_RETRY
     retry_at = min(max(growth, SOONEST_RETRY), LATEST_RETRY) * failure.iteration + RETRY_SWEEPS
-    return Remedy.SWEEP, replace(lessons, caution=caution, depths=depths, retry_at=retry_at)
+    return Remedy.SWEEP, replace(lessons, caution=caution, depths=depths, retry_at=retry_at, rings=True)
 
 
 def is_check_due(checks: tuple[Check, ...], iteration: int, seconds: float) -> bool:

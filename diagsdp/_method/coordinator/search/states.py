@@ -10,10 +10,10 @@ Sweeping ──▶ Estimating ──▶ Proving ──▶ Done        the usual 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 from diagsdp._base.outcome import Status
+from diagsdp._base.record import record
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._method.coordinator import effort, ranks
 from diagsdp._method.coordinator.asking import Commands, ask, together
@@ -35,47 +35,48 @@ _LEAST_GOAL = 1e-15  # float64 can prove no less
 _LEAST_FINE_GOAL = 1e-12  # and a small factorization proves this with ease
 _CHECK_SHARE = 0.05  # of the sweeps' time so far, for the bound of a check
 _TRIAL_SHARE = 0.25  # and for a full proof that the estimate does not call for
+_DEPTH_SHARE = 0.15  # and for finding out by how much a factorization has failed
 _SETTLING_SECONDS, _SETTLING_SHARE = 1.0, 0.12  # a run must end within 2 s or a fifth of its time, rounding included
 _GOAL_SHARE, _GAP_SHARE = 1 / 4, 1 / 8  # the least δ to ask for after the finish: of the goal, and of its own gap
 
 
-@dataclass(frozen=True)
+@record
 class Sweeping:
     pass
 
 
-@dataclass(frozen=True)
+@record
 class Gauging:
     pass
 
 
-@dataclass(frozen=True)
+@record
 class Estimating:
     overdue: bool
 
 
-@dataclass(frozen=True)
+@record
 class Checking:
     pass
 
 
-@dataclass(frozen=True)
+@record
 class Proving:
     estimate: float
     fullness: float | None  # None if the estimate is only a guess
 
 
-@dataclass(frozen=True)
+@record
 class Finishing:
     pass
 
 
-@dataclass(frozen=True)
+@record
 class Settling:
     status: Status
 
 
-@dataclass(frozen=True)
+@record
 class Done:
     status: Status
     certified: Certified
@@ -231,9 +232,9 @@ class Search:
 
     def _prove(self, state: Proving) -> Commands[State]:
         descent, ledger, self._has_tried = self._descent, self._ledger, True
-        top = yield from self._pause(bool(self._lessons.depths) or self._scale.vertices >= decisions.NOISY_VERTICES)
+        top = yield from self._pause(self._lessons.rings or self._scale.vertices >= decisions.NOISY_VERTICES)
         goal = self._goal
-        proving = self._certifier.prove(goal, top, descent.iteration, ledger.seconds_left)
+        proving = self._certifier.prove(goal, top, descent.iteration, ledger.seconds_left, _DEPTH_SHARE * self._seconds)
         if state.estimate <= goal and Feature.UNORDERED in descent.plan.features:
             proof, _ = yield from together(proving, self._beside())
         else:
@@ -259,6 +260,7 @@ class Search:
             iteration=descent.iteration,
             can_grow=descent.rank < self._most_rank,
             low_rank=descent.rank < self._safe_rank,
+            exact=proof.method == "cholesky",
         )
         remedy, self._lessons = decisions.after_failure(self._lessons, failure)
         if remedy is Remedy.GROW:

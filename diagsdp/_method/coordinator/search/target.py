@@ -1,13 +1,12 @@
 """What the user has asked of the gap, in the method's own units."""
 
-from dataclasses import dataclass
-
 from diagsdp._base.outcome import relative_gap
+from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._method.coordinator.scale import Scale
 
 
-@dataclass(frozen=True)
+@record
 class Target:
     scale: Scale
     settings: Settings
