@@ -7,9 +7,9 @@ SPARSE_PRODUCT = 8e-11
 COMPLEX_WORK = 3  # of a factorization, against a real one
 FILTER_START = 5e-4
 FAR_EXCHANGE = 4e-3  # what saving an exchange is taken to be worth, since the parties may be far apart
-PLANAR_DEGREE = 6  # the most, on average
+MOST_MESH_DEGREE = 8  # on average, as in an image
 _MESH_PRODUCTS, _MESH_DEGREE = 12, 5  # the former times rows^1.5
-_CACHED_ROWS, _FROM_MEMORY = 200_000, 1.6  # a filter's step on more rows waits for memory
+_CACHED_ROWS, _FROM_MEMORY = 60_000, 1.6  # a filter's step on more rows waits for memory
 _MESSAGE = 4e-4
 _EXCHANGE, _LINK = 1e-3, 1e-4  # there and back between near hosts; and for each pair of agents that takes part
 

@@ -187,10 +187,11 @@ def test_a_cardinality_bounds_the_best_choice(ones):
     assert result.assignment.sum() == ones
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("tol", [1e-5, 1e-6])
-def test_a_constraint_with_no_interior_reaches_a_fine_tolerance(tol):
+def test_a_constraint_with_no_interior_reaches_a_fine_tolerance(tol, seed):
     """Three vectors that add up to 0 are 120° apart."""
-    result = diagsdp.solve(-cells((0, 1, 1))[:3, :3], constraints=[(np.ones(3), "<=", 0)], tol=tol)
+    result = diagsdp.solve(-cells((0, 1, 1))[:3, :3], constraints=[(np.ones(3), "<=", 0)], tol=tol, seed=seed)
     assert result.status == "optimal"
     assert 1 - 2 * tol <= result.bound <= 1
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +12,7 @@ from support.quadratics import quadratic_of, random_matrix, same_vertices, scatt
 from support.soundness import assert_sound
 
 from diagsdp._base.errors import ProtocolError, RunError
+from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._kernel import exchange as kernel
 from diagsdp._method import fixed_point
@@ -66,7 +67,7 @@ def test_overflow_is_an_error(words, value):
         kernel.encode(np.array([[value]]), exponents, (1, words), 2)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class OneSum(Figures):
     figure: Total
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from diagsdp._method.coordinator.asking import Commands
 from diagsdp._method.coordinator.certificate.budget import Budget
-from diagsdp._method.coordinator.certificate.filters import Proof
+from diagsdp._method.coordinator.certificate.filters import Proof, is_lost_in_rounding
 from diagsdp._method.coordinator.certificate.ways import Factors, Filters
 from diagsdp._method.coordinator.setup import Plan
 
@@ -41,6 +41,7 @@ class Certifier:
         One that fails tells nothing of the depth, so further ones look for it if `spare` modelled seconds allow.
         """
         factors, filters, budget = self._factors, self._filters, Budget(math.inf, seconds_left)
+        sweeps = 0 if is_lost_in_rounding(goal, top) else sweeps  # then no gap makes a filter the better way
         seconds, factored = min(filters.cost(goal, top, sweeps), budget.left), None
         if factors.likely_cost(goal) < seconds:
             if self._may_be_lucky(goal, top, sweeps):
@@ -109,7 +110,8 @@ class Certifier:
 
     def _may_be_lucky(self, goal: float, top: float, sweeps: int) -> bool:
         """Whether Lanczos should have part of a dense factorization's time first: with a gap, it is far quicker."""
-        worthwhile = self._factors.cost(goal) > 2 * _LUCKY_STEPS * self._filters.step_cost(goal, top)
+        lucky = self._filters.start_cost + _LUCKY_STEPS * self._filters.step_cost(goal, top)
+        worthwhile = self._factors.cost(goal) > 2 * lucky
         quick_descent = 0 < sweeps * math.sqrt(goal) < _GAPLESS
         return self._factors.is_dense and self._filters.exploits_gaps and worthwhile and quick_descent
 

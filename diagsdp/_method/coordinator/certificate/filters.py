@@ -54,6 +54,11 @@ def needs_double(goal: float, top: float) -> bool:
     return goal < NARROWEST_SINGLE * _size(top)
 
 
+def is_lost_in_rounding(goal: float, top: float) -> bool:
+    """Whether a filter's margin would take up much of the goal. A factorization's allowance is smaller."""
+    return _MARGIN * _EPSILON[True] * _size(top) > goal / 4
+
+
 def _size(top: float) -> float:
     """Of the scaled matrix, for its rounding errors. Only a heavy rank-one term takes `top` beyond 2."""
     return max(1.0, top / 2)

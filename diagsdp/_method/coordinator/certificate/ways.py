@@ -36,7 +36,7 @@ class Factors:
         dense, sparse = costs.dense_factor(max(plan.scale.sizes), plan.scale.complex), _private_factor_cost(plan)
         self.is_dense = dense <= sparse
         self.is_tried = False  # until it is, its cost is a guess
-        self._is_mesh = sum(plan.scale.entries) <= costs.PLANAR_DEGREE * sum(plan.scale.sizes)
+        self._is_mesh = sum(plan.scale.entries) <= costs.MOST_MESH_DEGREE * sum(plan.scale.sizes)
         self._cost = plan.elimination_cost + min(dense, sparse)
         self._allowance = 0.0  # what rounding could hide from the last factorization, as a δ
 

@@ -1,6 +1,7 @@
 """The descent under further constraints: steps on an augmented Lagrangian, whose penalty rises until they hold."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +23,8 @@ _ROUNDING = 1e-12  # by which a constraint on the diagonal alone may be off
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 64
 _STIFFNESS = 2.0  # so that V'u = 0 costs the proof about half of its δ, if V uses its columns alike
 _SPARE = 0.3  # of what the constraints may cost the gap, the share for that stiffness
+_ROUNDING_SHARE, _SOFTEST = 0.2, 0.25  # of δ; and the least share of the stiffness that is kept
+_MOST_ROUNDINGS = 9  # epsilons: beyond that a filter's margin is less than a factorization's allowance
 _STIFFNESS_STEP = 2.0  # after a failed proof, in case it does not
 
 
@@ -59,6 +62,7 @@ class ConstrainedDescent(Descent):
 
     priced: Priced = field(default=Priced(0.0, 0.0, math.inf, math.inf, 0.0, 0.0), init=False)
     _stiffness: float = field(default=_STIFFNESS, init=False)
+    _softening: float = field(default=1.0, init=False)
     _is_priced: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
@@ -125,8 +129,17 @@ class ConstrainedDescent(Descent):
             self.forget_measure()
             self.on_step(swept, None, None)
 
+    def _soften(self) -> None:
+        """A proof's rounding grows with the stiffness, and must leave it room. This counts from the next pricing."""
+        rounding = sys.float_info.epsilon * min(self.scale.vertices + 2, _MOST_ROUNDINGS) * self.priced.outlier
+        room = _ROUNDING_SHARE * self._allowed_shift / rounding if rounding else math.inf
+        self._softening = min(1.0, max(_SOFTEST, self._softening * room))
+
     def _price(self) -> Commands[None]:
         if not self._is_priced:
             allowed = self._allowed_shift * self.scale.trace
-            self.priced = yield from ask(Price(self._stiffness * self.rank / allowed, _SPARE * allowed))
+            self.priced = yield from ask(
+                Price(self._softening * self._stiffness * self.rank / allowed, _SPARE * allowed)
+            )
+            self._soften()
             self.objective, self._is_priced = self.priced.objective, True
