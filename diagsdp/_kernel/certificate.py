@@ -1,8 +1,8 @@
 """The kernel's part of the certificate: the steps of a filter, Gauss-Seidel sweeps, and a sparse factorization."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,7 +16,14 @@ Growth: TypeAlias = _certificate.Growth
 Pattern: TypeAlias = _certificate.Pattern
 Split: TypeAlias = _certificate.Split32 | _certificate.Split64
 SparseFactor: TypeAlias = _certificate.RealFactor | _certificate.ComplexFactor
-Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as `map`, perhaps on threads
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+class Workers(Protocol):
+    @property
+    def count(self) -> int: ...
+    def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]: ...
 
 
 def entries_of(matrix: Matrix) -> Array:
@@ -34,13 +41,13 @@ def split(matrix: Matrix, colours: Indices, diagonal: Floats, pivots: Floats, dt
     return make(matrix.starts, matrix.columns, matrix.weights, matrix.imaginary, colours, diagonal, pivots)
 
 
-def dissect(matrix: Matrix, size: int, limit: float, spread: Spread = map) -> Indices | None:
+def dissect(matrix: Matrix, size: int, limit: float, workers: Workers) -> Indices | None:
     """All rows, the first `size` in a quick nested-dissection order; None if that takes over `limit` products."""
     order = np.arange(matrix.size, dtype=np.int32)
     dissection = _certificate.Dissection(matrix.starts, matrix.columns, order)
     pieces, products = dissection.start(size)
     while pieces and products <= limit:
-        divided = list(spread(partial(_divide, dissection, limit - products), pieces))
+        divided = workers.map(partial(_divide, dissection, limit - products), pieces)
         pieces = [piece for left, _ in divided for piece in left]
         products += sum(charged for _, charged in divided)
     return order if products <= limit else None
@@ -60,7 +67,7 @@ def find_pattern(
 
 
 def factorize(
-    matrix: Matrix, pattern: Pattern, diagonal: Floats, keep: bool = True, spread: Spread = map
+    matrix: Matrix, pattern: Pattern, diagonal: Floats, workers: Workers, keep: bool = True
 ) -> tuple[SparseFactor, Array] | None:
     """The Cholesky factor and the Schur complement's lower triangle, or None if a pivot is not positive.
 
@@ -70,6 +77,6 @@ def factorize(
     entries = entries_of(matrix)
     factor = make(pattern, matrix.starts, matrix.columns, entries, diagonal, keep)
     for number in range(pattern.rounds):
-        list(spread(partial(factor.eliminate, number), range(pattern.pieces)))
+        workers.map(partial(factor.eliminate, workers.count, number), range(pattern.pieces))
     columns = np.zeros((pattern.size - pattern.pivots,) * 2, entries.dtype)
     return (factor, columns.T) if factor.finish(columns) else None

@@ -11,6 +11,9 @@ from support.quadratics import random_matrix, spin_glass
 from diagsdp._kernel import COLUMNS, Matrix, aligned_zeros
 from diagsdp._kernel.certificate import dissect, factorize, find_pattern, log_growth, recur, split, subtract
 from diagsdp._method.agent.certificate.allowance import dense_allowance, sparse_allowance
+from diagsdp._method.agent.threads import Threads
+
+ALONE = Threads(1, float)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -38,10 +41,10 @@ def test_elimination_gives_the_schur_complement(size, pivots, is_complex):
     whole = couplings + (1e-9 - lowest) * np.eye(size)
     inner, border = whole[:pivots, :pivots], whole[:pivots, pivots:]
     expected = whole[pivots:, pivots:] - border.conj().T @ np.linalg.solve(inner, border)
-    schur = factorize(matrix, find_pattern(matrix, size, pivots), whole.diagonal().real.copy())[1]
+    schur = factorize(matrix, find_pattern(matrix, size, pivots), whole.diagonal().real.copy(), ALONE)[1]
     np.testing.assert_allclose(schur, np.tril(expected), atol=1e-9)
     pattern = find_pattern(matrix, size, size)
-    assert factorize(matrix, pattern, whole.diagonal().real - 2e-9) is None
+    assert factorize(matrix, pattern, whole.diagonal().real - 2e-9, ALONE) is None
     assert find_pattern(matrix, size, size, pattern.products - 1) is None
     assert pattern.entries == np.count_nonzero(np.tril(np.linalg.cholesky(whole + np.eye(size)), -1))
 
@@ -60,7 +63,7 @@ def test_solving_on_a_few_rows(is_complex):
     x = random.standard_normal((4, COLUMNS))
     expected = np.linalg.inv((couplings + np.diag(diagonal))[:50, :50])[np.ix_(rows, rows)] @ x.view(couplings.dtype)
     matrix = Matrix.of(sp.csr_array(couplings))
-    factorize(matrix, find_pattern(matrix, 50, 50), diagonal)[0].solve(rows, x)
+    factorize(matrix, find_pattern(matrix, 50, 50), diagonal, ALONE)[0].solve(rows, x)
     np.testing.assert_allclose(x.view(couplings.dtype), expected, atol=1e-12)
 
 
@@ -112,7 +115,7 @@ def test_the_allowance_covers_the_factors_true_error(seed):
     assert np.linalg.norm(residual / scale, 2) < allowance < 2e-14
     matrix = Matrix.of(sp.csr_array(couplings))
     pattern = find_pattern(matrix, 24, 24)
-    sparse = factorize(matrix, pattern, diagonal)[0]
+    sparse = factorize(matrix, pattern, diagonal, ALONE)[0]
     assert allowance / 2 < sparse_allowance(sparse, pattern, diagonal, metric, 0.0, False) <= 1.001 * allowance
 
 
@@ -124,7 +127,7 @@ def test_dissection_orders_any_graph(seed):
     if seed % 3 == 0:  # a hub
         couplings[0, 1:] = couplings[1:, 0] = 1
     private = int(random.integers(size + 1))
-    order = dissect(Matrix.of(sp.csr_array(couplings)), private, np.inf)
+    order = dissect(Matrix.of(sp.csr_array(couplings)), private, np.inf, ALONE)
     assert sorted(order[:private]) + list(order[private:]) == list(range(size))
 
 
@@ -134,14 +137,27 @@ def test_dissection_orders_large_and_small_components(seed):
     kept = np.random.default_rng(seed).random(mesh.nnz) < 0.52 + 0.1 * seed
     half = sp.csr_array((mesh.data[kept], (mesh.row[kept], mesh.col[kept])), mesh.shape)
     matrix = Matrix.of(half + half.T)
-    order = dissect(matrix, matrix.size, np.inf)
+    order = dissect(matrix, matrix.size, np.inf, ALONE)
     assert np.array_equal(np.sort(order), np.arange(matrix.size))
-    assert np.array_equal(dissect(matrix, matrix.size, np.inf, last_first), order)
+    assert np.array_equal(dissect(matrix, matrix.size, np.inf, LastFirst()), order)
 
 
-def last_first(work, tasks):
+class LastFirst:
     """Another order that threads could take."""
-    return [work(task) for task in reversed(tasks)][::-1]
+
+    count = 3
+
+    def map(self, work, tasks):
+        return [work(task) for task in reversed(tasks)][::-1]
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_threads_that_share_a_front_change_no_bit(is_complex):
+    couplings, _ = hermitian(0, 1101, 0.05, is_complex)
+    matrix, diagonal = Matrix.of(sp.csr_array(couplings)), abs(couplings).sum(axis=1)
+    pattern = find_pattern(matrix, 1101, 803)
+    alone, shared = (factorize(matrix, pattern, diagonal, workers, False)[1] for workers in (ALONE, LastFirst()))
+    assert np.array_equal(alone, shared)
 
 
 @pytest.mark.parametrize("order", [[0, 1, 1], [0, 1, 3], [0, -1, 2]])
@@ -158,15 +174,15 @@ def test_a_factor_in_many_pieces_finds_the_lowest_eigenvalue_of_a_torus(flux, ke
     step = sp.csr_array(np.roll(np.eye(side), 1, axis=1)) * (np.exp(1j * flux) if flux else 1.0)
     matrix = Matrix.of(sp.csr_array(sp.kronsum(step + step.conj().T, step + step.conj().T)))
     lowest = 4 * np.cos(2 * np.pi * np.arange(side) / side + flux).min()
-    pattern = find_pattern(matrix, matrix.size, matrix.size, order=dissect(matrix, matrix.size, np.inf))
+    pattern = find_pattern(matrix, matrix.size, matrix.size, order=dissect(matrix, matrix.size, np.inf, ALONE))
     assert min(pattern.rounds, pattern.pieces) > 2
-    assert factorize(matrix, pattern, np.full(matrix.size, 1e-10 - lowest), keep, last_first)
-    assert factorize(matrix, pattern, np.full(matrix.size, -1e-10 - lowest), keep, last_first) is None
+    assert factorize(matrix, pattern, np.full(matrix.size, 1e-10 - lowest), LastFirst(), keep)
+    assert factorize(matrix, pattern, np.full(matrix.size, -1e-10 - lowest), LastFirst(), keep) is None
 
 
 def test_dissection_suits_a_mesh_and_gives_up_on_an_expander():
     mesh = Matrix.of(spin_glass(60))
-    dissected = mesh.permuted(dissect(mesh, mesh.size, np.inf))
+    dissected = mesh.permuted(dissect(mesh, mesh.size, np.inf, ALONE))
     assert find_pattern(dissected, 3600, 3600).products < find_pattern(mesh, 3600, 3600).products / 5
     expander = Matrix.of(sp.csr_array(random_matrix(np.random.default_rng(0), 900, 0.01)))
-    assert dissect(expander, 900, 1e5) is None
+    assert dissect(expander, 900, 1e5, ALONE) is None

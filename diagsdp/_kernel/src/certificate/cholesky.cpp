@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <future>
 
 #ifdef __GLIBC__
 #include <malloc.h>
@@ -16,7 +17,10 @@
 namespace diagsdp {
 namespace {
 
-constexpr int kTrimmed = 1500;  // rows of a front
+constexpr int kTrimmed = 1500;         // rows of a front
+constexpr int kBlock = 128;            // columns of a panel that one thread factorizes
+constexpr double kSharedFront = 0.15;  // of all the work: little else can run beside such a front, so threads share it
+constexpr double kLeastShare = 1e7;    // products that are worth starting a thread for
 
 using Complex = std::complex<double>;
 double conjugate(double a) { return a; }
@@ -45,8 +49,34 @@ struct FlushToZero {
   ~FlushToZero() { _mm_setcsr(saved); }
 };
 #else
-struct [[maybe_unused]] FlushToZero {};
+struct FlushToZero {
+  FlushToZero() {}
+};
 #endif
+
+// As PanelOperations::update, with the columns cut into parts of equal work. No entry depends on the cuts.
+template <class Number>
+void update(const PanelOperations &dense, Number *rows, int stride, int width, int count, int columns, Number *target,
+            int target_stride, int threads) {
+  const double area = double(count) * count - double(count - columns) * (count - columns);
+  const int parts = std::clamp(area * width / 2 / kLeastShare, 1.0, double(threads));
+  const auto bound = [&](int part) {
+    return part == parts ? columns : std::min(columns, stride_for(count - std::sqrt(double(count) * count - area * part / parts)));
+  };
+  const auto take = [&](int first, int last) {
+    if (first < last)
+      dense.update(as_doubles(rows + first), stride, width, count - first, last - first,
+                   as_doubles(target + size_t(first) * (target_stride + 1)), target_stride);
+  };
+  std::vector<std::future<void>> helpers;
+  for (int part = 1; part < parts; ++part)
+    helpers.push_back(std::async([&, part] {
+      const FlushToZero flushing;
+      take(bound(part), bound(part + 1));
+    }));
+  take(0, bound(1));
+  for (auto &helper : helpers) helper.get();
+}
 
 }  // namespace
 
@@ -105,7 +135,7 @@ template <class Number> void Factor<Number>::assemble(int number, const Front &f
   }
 }
 
-template <class Number> void Factor<Number>::eliminate(int round, int piece) {
+template <class Number> void Factor<Number>::eliminate(int round, int piece, int threads) {
   const FlushToZero flushing;
   const Pattern &p = pattern_;
   std::vector<Number> panel;
@@ -119,8 +149,14 @@ template <class Number> void Factor<Number>::eliminate(int round, int piece) {
     Number *remainder = remainders_[s].get();
     clear_lower(remainder, rest, rest_stride);
     assemble(s, {p.rows_of(s), p.firsts[s], width, height, panel.data(), remainder, stride, rest_stride}, places);
-    if (!dense_.factorize(as_doubles(panel.data()), stride, height, width)) failed_ = true;
-    else dense_.update(as_doubles(panel.data() + width), stride, width, rest, rest, as_doubles(remainder), rest_stride);
+    const int sharing = double(width) * height * height > kSharedFront * p.products ? threads : 1;
+    for (int first = 0; first < width && !failed_; first += kBlock) {
+      const int count = std::min(kBlock, width - first), next = first + count;
+      Number *block = panel.data() + size_t(first) * (stride + 1), *below = block + count;
+      if (!dense_.factorize(as_doubles(block), stride, height - first, count)) failed_ = true;
+      else if (next < width) update(dense_, below, stride, count, height - next, width - next, below + size_t(count) * stride, stride, sharing);
+    }
+    if (!failed_) update(dense_, panel.data() + width, stride, width, rest, rest, remainder, rest_stride, sharing);
     if (!starts_.empty()) std::copy(panel.begin(), panel.end() - kOverrun, values_.begin() + starts_[s]);
   }
 }

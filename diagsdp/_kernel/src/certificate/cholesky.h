@@ -17,8 +17,8 @@ template <class Number> class Factor {
   Factor(const Pattern &, const PanelOperations &, Graph, const Number *weights, const double *diagonal, bool keep);
 
   // Call this for each round in turn, and for its pieces in any order or on several threads. All stop at the first
-  // pivot that is not positive.
-  void eliminate(int round, int piece);
+  // pivot that is not positive. The largest fronts are shared among `threads` threads of their own.
+  void eliminate(int round, int piece, int threads);
   // Adds the Schur complement on the pattern's other rows to `schur`: column by column, in the lower triangle. Returns
   // false if a pivot was not positive.
   bool finish(Number *schur);

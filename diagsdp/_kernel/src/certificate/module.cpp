@@ -114,7 +114,7 @@ template <class Number> void bind_factor(nb::module_ &m, const char *name) {
   using F = BoundFactor<Number>;
   nb::class_<F>(m, name)
       .def(nb::init<const Pattern &, Ints, Ints, In<Number>, In<double>, bool>(), nb::keep_alive<1, 2>())
-      .def("eliminate", [](F &f, int round, int piece) { f.eliminate(round, piece); }, Unlocked())
+      .def("eliminate", [](F &f, int threads, int round, int piece) { f.eliminate(round, piece, threads); }, Unlocked())
       .def("finish", [](F &f, const Out<Number> &schur) { return f.finish(schur.data()); }, exact, Unlocked())
       .def("solve", [](F &f, const Ints &rows, const Out<double> &x) { f.solve(rows.data(), rows.size(), x.data()); },
            any, exact, Unlocked())

@@ -116,7 +116,7 @@ class Adaptive:
             return None, True
         shift, order = (1 - _FACTOR_SHARE) * self._shift, ordered.order[: slack.private]
         diagonal, is_complex = slack.diagonal(self._y, shift), site.matrix.imaginary is not None
-        if not (found := factorize(site.matrix, ordered.pattern, diagonal, spread=site.threads.map)):
+        if not (found := factorize(site.matrix, ordered.pattern, diagonal, site.threads)):
             return None, False
         allowance = sparse_allowance(found[0], ordered.pattern, diagonal[order], site.metric[order], shift, is_complex)
         exact_enough = _SOLVES * allowance <= _FACTOR_SHARE * self._shift

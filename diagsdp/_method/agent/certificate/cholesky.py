@@ -39,7 +39,7 @@ class Cholesky:
         self._slack, self._site = slack, slack.site
         self._parent = parent
         self._children = children
-        self._ordering = Ordering(slack.private, slack.site.matrix.size, slack.site.threads.map)
+        self._ordering = Ordering(slack.private, slack.site.matrix.size, slack.site.threads)
 
     def attempt(self, y: Floats, command: Factor) -> Steps[Factorized]:
         site, way = self._site, self._choose(command.budget)
@@ -87,7 +87,7 @@ class Cholesky:
         figures = diagonal[ordered.order], site.metric[ordered.order], shift, site.matrix.imaginary is not None
         loose = trace_allowance(pattern, *figures)
         keep = ordered.can_be_kept and not is_negligible(loose, shift)
-        if not (found := factorize(site.matrix, pattern, diagonal, keep, site.threads.map)):
+        if not (found := factorize(site.matrix, pattern, diagonal, site.threads, keep)):
             return None
         return sparse_allowance(found[0], pattern, *figures) if keep else loose
 
@@ -103,7 +103,7 @@ class Cholesky:
         """The lower triangle that is left on the shared rows."""
         slack = self._slack
         if way.sparse:
-            found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, False, slack.site.threads.map)
+            found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, slack.site.threads, keep=False)
             return found[1] if found else None
         return _eliminate_densely(np.tril(self._dense(diagonal)), slack.private)
 

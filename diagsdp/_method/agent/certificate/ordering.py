@@ -5,7 +5,7 @@ import numpy as np
 from diagsdp._base.arrays import Indices
 from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
-from diagsdp._kernel.certificate import Pattern, Spread, dissect, find_pattern
+from diagsdp._kernel.certificate import Pattern, Workers, dissect, find_pattern
 from diagsdp._method import costs
 from diagsdp._method.agent.certificate.slack import as_scipy
 
@@ -28,8 +28,8 @@ class Ordered:
 class Ordering:
     """For eliminating the `private` rows from the first `size`. What is found is kept: the pattern never changes."""
 
-    def __init__(self, private: int, size: int, spread: Spread) -> None:
-        self._private, self._size, self._spread = private, size, spread
+    def __init__(self, private: int, size: int, workers: Workers) -> None:
+        self._private, self._size, self._workers = private, size, workers
         self._found: Ordered | None = None
         self._searched = 0.0  # the seconds that the last search allowed
         self._by_metis: Indices | None = None
@@ -56,7 +56,7 @@ class Ordering:
                 if not self._fits(ordered.seconds):
                     self._found = ordered
 
-        if self._found is None and (quick := dissect(matrix, self._private, limit, self._spread)) is not None:
+        if self._found is None and (quick := dissect(matrix, self._private, limit, self._workers)) is not None:
             consider(quick)
         to_beat = min(seconds, self._found.seconds) if self._found else seconds
         if costs.metis_order(self._private, len(matrix.weights)) < _METIS_SHARE * to_beat:
