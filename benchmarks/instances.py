@@ -69,6 +69,10 @@ class Collection:
     def twelve(self) -> list[Graph]:
         return self._graphs([f"gset/{name}.txt" for name in TWELVE])
 
+    def other_gset(self) -> list[Graph]:
+        paths = sorted((self._data / "gset").glob("G*.txt"))
+        return self._graphs([f"gset/{path.name}" for path in paths if path.stem not in TWELVE])
+
     def large(self) -> list[Graph]:
         files = sorted(f"large/{path.name}" for path in (self._data / "large").glob("*"))
         return self._graphs(files) + self._kept([Graph(DENSE, None, {}, self._scratch)])

@@ -1,6 +1,6 @@
 """Run diagsdp and its peers side by side on one thread, and write the results into docs/performance.md.
 
-    DIAGSDP_DATA=FOLDER python benchmarks/peers.py [times] [processes] [cuts] [optima]
+    DIAGSDP_DATA=FOLDER python benchmarks/peers.py [times] [gset] [processes] [cuts] [optima]
 
 The peers are looked for on PATH, and run at their default settings: Mixing (locuslab/mixing), LoRADS
 (COPT-Public/LoRADS), SDPLR (sburer/sdplr) and MQLib (MQLib/MQLib). FOLDER holds reference.csv, gset/, biqmac/ and
@@ -16,10 +16,17 @@ import peer_times
 from instances import Collection
 from page import PAGE, machine, write_section
 from peer_cuts import against_burer, against_optima
+from peer_gset import against_mixing
 from peer_processes import whole_processes
 from programs import PEERS, find
 
-SECTIONS = {"times": ("Mixing", "LoRADS", "SDPLR"), "processes": ("Mixing",), "cuts": ("MQLib",), "optima": ()}
+SECTIONS = {
+    "times": ("Mixing", "LoRADS", "SDPLR"),
+    "gset": ("Mixing",),
+    "processes": ("Mixing",),
+    "cuts": ("MQLib",),
+    "optima": (),
+}
 
 
 def main() -> None:
@@ -53,6 +60,9 @@ def main() -> None:
 def run_section(section: str, graphs: Collection, scratch: Path, flags: argparse.Namespace) -> str:
     """Return the section's Markdown, which is empty if --graphs leaves it nothing to run."""
     twelve = graphs.twelve()
+    if section == "gset":
+        others = graphs.other_gset()
+        return against_mixing(others, flags.cap) if others and find("Mixing") else ""
     if section == "processes":
         return whole_processes(twelve, scratch)
     if section == "cuts":

@@ -94,7 +94,8 @@ def solve(
                 history.record(progress)
                 show(progress)
 
-            result = run(quadratic, settings, agents=agents, threads=threads, on_progress=on_progress, stop=stop)
+            listener = None if quiet and not (trace or plot) else on_progress
+            result = run(quadratic, settings, agents=agents, threads=threads, on_progress=listener, stop=stop)
         result = with_read_time(result, reading)
         try:
             if out:

@@ -73,11 +73,12 @@ class Iterate:
         damping = (site.mass if command.paper else stale).astype(block.x.dtype)
         factor = PAPER_MARGIN if command.paper else 0.5 * bool(damping.any())
         falls, busy_before = [], site.threads.busy
+        exchanges = len(site.mailbox.names) > 1 or site.sigma
         for number, omega in enumerate(command.omegas, start=1):
             if command.compare and number == len(command.omegas):
                 self.remember()
             update = self.updater(1.0 if command.paper else omega, damping, factor)
-            if len(site.mailbox.names) == 1 and not site.sigma:  # there is nothing to exchange
+            if not exchanges:
                 falls.append(site.run_private(update))
                 yield Pause.WORKING
                 continue

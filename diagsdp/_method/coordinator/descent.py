@@ -27,7 +27,7 @@ _LARGE = 100_000  # rows at one agent
 _WINDOW = 2
 _FIRST_DISTANT, _LEAST_DISTANT = 32, 12  # exchanges in a block between parties, where each command costs another
 _LEAST_ALONE, _FIRST_LIGHT, _MOST_LIGHT = 4, 12, 16  # sweeps in a block of one process
-_LOOK_SECONDS = 4e-4
+_LOOK_SECONDS = 4e-4  # modelled: a command, and half an estimate
 _QUICK, _QUICK_SWEEPS = 1.5, 128  # 2 − ω against its schedule's; later that says little
 _POWERS = 12  # steps of the power method
 _COARSE_FALL = 2e-8  # as a δ in one step. Rows in 16 bits cause a fall of about a tenth of this
@@ -49,6 +49,7 @@ class Descent:
     _has_ritz: bool = field(default=False, init=False)
     _idle_blocks: int = field(default=0, init=False)
     _compared_at: int = field(default=0, init=False)
+    _sweep_seconds: dict[tuple[int, bool], float] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         self.scale, self.rank, self.double = self.plan.scale, self.plan.rank, self.plan.double
@@ -68,6 +69,13 @@ class Descent:
         alone = len(self.scale.sizes) == 1 and not self.scale.constrained and self.settings.step == "auto"
         early = alone and 0 < self.iteration < _QUICK_SWEEPS
         return early and 2 - self.steering.omega > _QUICK * (2 - highest_omega(self.iteration))
+
+    @property
+    def sweep_seconds(self) -> float:
+        """By the model."""
+        if (shape := (self.rank, self.double)) not in self._sweep_seconds:
+            self._sweep_seconds[shape] = effort.sweep_seconds(self.plan, *shape)
+        return self._sweep_seconds[shape]
 
     @property
     def lagrangian(self) -> float:
@@ -157,8 +165,7 @@ class Descent:
 
     @property
     def _worth_a_look(self) -> int:
-        """The sweeps that cost as much as a command and half an estimate."""
-        return min(_MOST_LIGHT, int(_LOOK_SECONDS / effort.sweep_seconds(self.plan, self.rank, self.double)))
+        return min(_MOST_LIGHT, int(_LOOK_SECONDS / self.sweep_seconds))
 
     def _block_length(self) -> int:
         agents = len(self.scale.sizes)

@@ -80,11 +80,11 @@ class Adaptive:
         reduces = command.precondition and sparse and not site.sigma and slack.private > 0
         eliminated, definite = self._eliminate(command.budget) if reduces else (None, True)
         shared, private = site.metric[slack.private :].sum(), site.metric[: slack.private].sum()
-        block = site.block(COLUMNS, self._dtype, Kind.PROBE, PART_LIMIT)
+        error = site.part_error(site.block(COLUMNS, self._dtype, Kind.PROBE, PART_LIMIT)) if site.masks else 0.0
         own = [
             float(not definite),
             COLUMNS * shared,
-            COLUMNS * shared * site.part_error(block) ** 2,
+            COLUMNS * shared * error**2,
             shared + private,
             shared + (0.0 if eliminated else _SWEPT_SCALE if reduces else 1.0) * private,
             *slack.fingerprint(self._y, self._shift),

@@ -162,7 +162,7 @@ class Search:
         ledger.enter("solving")
         before = descent.iteration
         yield from descent.advance(ledger.halted)
-        self._seconds += (descent.iteration - before) * effort.sweep_seconds(descent.plan, descent.rank, descent.double)
+        self._seconds += (descent.iteration - before) * descent.sweep_seconds
         if not descent.double and decisions.needs_double(self._goal, descent.remaining, self._at_rest):
             yield from descent.reshape(descent.rank, double=True)
             return Sweeping()
@@ -170,8 +170,8 @@ class Search:
             return Sweeping()
         if not self._gauged and descent.iteration >= decisions.GAUGE_SWEEPS:
             return Gauging()
-        if self._refuting(descent.lagrangian) > self._refuted_in_vain:
-            self._refuted_in_vain = 2 * self._refuting(descent.lagrangian)
+        if (refuting := self._refuting(descent.lagrangian)) > self._refuted_in_vain:
+            self._refuted_in_vain = 2 * refuting
             return Checking()
         feasible = descent.shortfall <= 1
         overdue = feasible and (self._at_rest or descent.iteration >= self._lessons.retry_at)
