@@ -8,6 +8,7 @@ from page import machine, table, write_section
 import diagsdp
 
 VERTICES = 100_000
+ROUNDS = 2  # the best of each rank's runs counts
 PATIENCE = 1.2  # a fixed rank that has taken this many times the default's time cannot be the best
 
 
@@ -27,14 +28,21 @@ def main() -> None:
     rows = []
     for name, graph in graphs.items():
         seconds, result = timed(graph)
-        ranks = range(result.rank - 8, result.rank + 17, 8)
-        best, rank = min((timed(graph, rank=rank, time_limit=PATIENCE * seconds)[0], rank) for rank in ranks)
+        limit, seconds = PATIENCE * seconds, math.inf
+        fixed = dict.fromkeys(range(result.rank - 16, result.rank + 17, 8), math.inf)
+        for _ in range(ROUNDS):
+            for rank in fixed:
+                fixed[rank] = min(fixed[rank], timed(graph, rank=rank, time_limit=limit)[0])
+            seconds = min(seconds, timed(graph)[0])
+        best, rank = min(zip(fixed.values(), fixed, strict=True))
         rows.append(
             [name, result.rank, result.iterations, f"{seconds:.2f}", rank, f"{best:.2f}", f"{seconds / best:.2f}"]
         )
         print(*rows[-1], flush=True)
     header = ["graph", "default rank", "sweeps", "seconds", "best fixed rank", "seconds", "ratio"]
-    method = "Solve and certificate on one thread, against fixed ranks from 8 below the default to 16 above."
+    method = (
+        f"Solve and certificate on one thread, the best of {ROUNDS} runs, against fixed ranks within 16 of the default."
+    )
     write_section(
         "ranks", f"{table(header, rows)}\n\n{method} Measured by `python benchmarks/ranks.py` on {machine()}."
     )

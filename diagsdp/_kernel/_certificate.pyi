@@ -18,11 +18,12 @@ class Dissection:
 class Pattern:
     size: int
     pivots: int
-    tallest: int
     rounds: int
     pieces: int
     entries: float
     products: float
+    cells: float
+    most_cells: float
     complete: bool
     def __init__(
         self, starts: Array, columns: Array, order: Array, size: int, pivots: int, limit: float, /

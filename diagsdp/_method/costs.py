@@ -9,6 +9,7 @@ FILTER_START = 5e-4
 FAR_EXCHANGE = 4e-3  # what saving an exchange is taken to be worth, since the parties may be far apart
 MOST_MESH_DEGREE = 8  # on average, as in an image
 _MESH_PRODUCTS, _MESH_DEGREE = 12, 5  # the former times rows^1.5
+_MESH_CELLS = 3  # of the fronts, for each entry of the factor
 _CACHED_ROWS, _FROM_MEMORY = 60_000, 1.6  # a filter's step on more rows waits for memory
 _MESSAGE = 4e-4
 _EXCHANGE, _LINK = 1e-3, 1e-4  # there and back between near hosts; and for each pair of agents that takes part
@@ -27,7 +28,7 @@ def sparse_factor(rows: float, entries: float, shared: float = 0) -> float:
     """The quick order, and the factor of a planar mesh: the true size is known only after ordering."""
     crowding = max(1.0, entries / (rows + shared + 1) / _MESH_DEGREE)  # separators widen with the degree
     products = math.sqrt(rows) * (_MESH_PRODUCTS * rows * crowding**3 + shared**2)
-    return 8e-8 * rows + 5e-8 * entries + ordered_factor(_mesh_entries(rows), products)
+    return 8e-8 * rows + 5e-8 * entries + ordered_factor(_MESH_CELLS * _mesh_entries(rows), products)
 
 
 def metis_order(rows: float, entries: float) -> float:
@@ -35,9 +36,9 @@ def metis_order(rows: float, entries: float) -> float:
     return 0.03 + 4e-6 * rows + 5e-7 * entries
 
 
-def ordered_factor(entries: float, products: float) -> float:
-    """A sparse factorization with this many entries and products, once the order is known."""
-    return 2e-4 + 9e-9 * entries + SPARSE_PRODUCT * products
+def ordered_factor(cells: float, products: float) -> float:
+    """A sparse factorization with this many cells in its fronts and products, once the order is known."""
+    return 2e-4 + 3e-9 * cells + SPARSE_PRODUCT * products
 
 
 def boundary_solve(rows: float) -> float:

@@ -11,6 +11,7 @@ from support.quadratics import random_matrix, spin_glass
 from diagsdp._kernel import COLUMNS, Matrix, aligned_zeros
 from diagsdp._kernel.certificate import dissect, factorize, find_pattern, log_growth, recur, split, subtract
 from diagsdp._method.agent.certificate.allowance import dense_allowance, sparse_allowance
+from diagsdp._method.agent.certificate.ordering import Ordering
 from diagsdp._method.agent.threads import Threads
 
 ALONE = Threads(1, float)
@@ -178,6 +179,14 @@ def test_a_factor_in_many_pieces_finds_the_lowest_eigenvalue_of_a_torus(flux, ke
     assert min(pattern.rounds, pattern.pieces) > 2
     assert factorize(matrix, pattern, np.full(matrix.size, 1e-10 - lowest), LastFirst(), keep)
     assert factorize(matrix, pattern, np.full(matrix.size, -1e-10 - lowest), LastFirst(), keep) is None
+
+
+def test_an_order_whose_fronts_would_fill_the_memory_is_not_taken():
+    """Each of 700 rows leaves a remainder on all 400 hubs, though the factor has only 360,000 entries."""
+    biclique = sp.csr_array(np.ones((700, 400)))
+    matrix = Matrix.of(sp.csr_array(sp.block_array([[None, biclique], [biclique.T, None]])))
+    assert find_pattern(matrix, 1100, 700).most_cells == pytest.approx(700 * 400 * 401 / 2, 1e-3)
+    assert Ordering(700, 1100, ALONE).within(matrix, 1e9) is None
 
 
 def test_dissection_suits_a_mesh_and_gives_up_on_an_expander():

@@ -17,7 +17,7 @@
 namespace diagsdp {
 namespace {
 
-constexpr int kTrimmed = 1500;         // rows of a front
+constexpr double kTrimmed = 4e6;       // cells in memory at once
 constexpr int kBlock = 128;            // columns of a panel that one thread factorizes
 constexpr double kSharedFront = 0.15;  // of all the work: little else can run beside such a front, so threads share it
 constexpr double kLeastShare = 1e7;    // products that are worth starting a thread for
@@ -167,7 +167,7 @@ template <class Number> bool Factor<Number>::finish(Number *schur) {
   if (!failed_) assemble(pattern_.fronts(), {nullptr, pattern_.pivots, count, count, schur, nullptr, count, 0}, places);
   remainders_.clear();
 #ifdef __GLIBC__
-  if (pattern_.tallest > kTrimmed) malloc_trim(0);  // else the heap keeps what the fronts took, beside all that follows
+  if (pattern_.most_cells > kTrimmed) malloc_trim(0);  // else the heap keeps what the fronts took, beside all that follows
 #endif
   return !failed_;
 }

@@ -37,6 +37,7 @@ Pattern::Pattern(Graph g, const int32_t *given, int size, int pivots, double lim
   for (int at = pivots; at < size; ++at) ++terms[at];
   link_children(waiting);
   cut_into_pieces();
+  count_cells();
   complete = true;
 }
 
@@ -51,7 +52,7 @@ bool Pattern::find_fronts(Graph g, double limit, std::vector<int32_t> &waiting) 
     int32_t &list = waiting[width < open.size() ? std::min(open[width], pivots) : pivots];
     next_child.push_back(list), list = int(firsts.size());
     rows.insert(rows.end(), open.begin(), open.end());
-    firsts.push_back(first), row_starts.push_back(rows.size()), tallest = std::max(tallest, int(open.size()));
+    firsts.push_back(first), row_starts.push_back(rows.size());
     open.erase(open.begin(), open.begin() + width), first = end, before = products;
   };
 
@@ -108,6 +109,21 @@ void Pattern::cut_into_pieces() {
     rounds = std::max(rounds, round_of[front] + 1);
   }
   pieces.push_back(fronts());
+}
+
+// A remainder waits for its parent, so many tall fronts with one parent take far more memory than their columns do.
+void Pattern::count_cells() {
+  std::vector<double> gained(rounds), most(rounds);
+  for (int front = 0; front < fronts(); ++front) {
+    const int round = round_of[front];
+    cells += triangle(height(front));
+    most[round] = std::max(most[round], gained[round] + triangle(height(front)) + triangle(width(front)));
+    gained[round] += triangle(height(front) - width(front));
+    for (int child = first_child[front]; child >= 0; child = next_child[child])
+      gained[round] -= triangle(height(child) - width(child));
+  }
+  double waiting = 0;
+  for (int round = 0; round < rounds; waiting += gained[round++]) most_cells = std::max(most_cells, waiting + most[round]);
 }
 
 }  // namespace diagsdp

@@ -14,8 +14,9 @@ struct Pattern {
   // Gives up once the multiplications pass `limit`. Then only the counts are set, as far as they got.
   Pattern(Graph, const int32_t *order, int size, int pivots, double limit);
 
-  int size, pivots, tallest = 0;
+  int size, pivots;
   double entries = 0, products = 0;
+  double cells = 0, most_cells = 0;  // of the fronts: in all, and in memory at once on one thread
   bool complete = false;
   std::vector<int32_t> order, place;
   std::vector<double> terms;       // the entries in each row
@@ -38,6 +39,7 @@ struct Pattern {
   bool find_fronts(Graph, double limit, std::vector<int32_t> &waiting);
   void link_children(const std::vector<int32_t> &waiting);
   void cut_into_pieces();
+  void count_cells();
 };
 
 }  // namespace diagsdp

@@ -10,7 +10,7 @@ from diagsdp._method import costs
 from diagsdp._method.agent.certificate.slack import as_scipy
 
 _MOST_ENTRIES = 6e7  # of a sparse factor that is kept: half a gigabyte
-_FRONT_ENTRIES = 16  # of the largest front of one that is not, for each row: a few of those are in memory at once
+_MOST_CELLS, _CELLS_A_ROW = 3e7, 24  # of the fronts that are in memory at once; a larger problem may have more
 _METIS_SHARE = 0.3  # of the time allowed, and of the quick order's factorization, that METIS may take to do better
 
 
@@ -51,8 +51,8 @@ class Ordering:
 
         def consider(order: Indices) -> None:
             pattern = find_pattern(matrix, self._size, self._private, limit, order)
-            if pattern and (pattern.entries <= _MOST_ENTRIES or pattern.tallest**2 <= _FRONT_ENTRIES * self._size):
-                ordered = Ordered(order, pattern, work * costs.ordered_factor(pattern.entries, pattern.products))
+            if pattern and pattern.most_cells <= max(_MOST_CELLS, _CELLS_A_ROW * self._size):
+                ordered = Ordered(order, pattern, work * costs.ordered_factor(pattern.cells, pattern.products))
                 if not self._fits(ordered.seconds):
                     self._found = ordered
 
