@@ -24,6 +24,7 @@ class Pattern:
     products: float
     cells: float
     most_cells: float
+    stored: float
     complete: bool
     def __init__(
         self, starts: Array, columns: Array, order: Array, size: int, pivots: int, limit: float, /

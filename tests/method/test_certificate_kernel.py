@@ -189,6 +189,15 @@ def test_an_order_whose_fronts_would_fill_the_memory_is_not_taken():
     assert Ordering(700, 1100, ALONE).within(matrix, 1e9) is None
 
 
+def test_a_factor_that_must_be_kept_is_judged_by_all_that_is_stored(monkeypatch):
+    """A clique is one front, whose panel is a whole square: twice its entries."""
+    matrix = Matrix.of(sp.csr_array(np.ones((40, 40)) - np.eye(40)))
+    assert find_pattern(matrix, 40, 40).stored == 1600
+    monkeypatch.setattr("diagsdp._method.agent.certificate.ordering._MOST_STORED", 1599)
+    assert not Ordering(40, 40, ALONE).within(matrix, 1e9).can_be_kept
+    assert Ordering(40, 40, ALONE, keeping=True).within(matrix, 1e9) is None
+
+
 def test_dissection_suits_a_mesh_and_gives_up_on_an_expander():
     mesh = Matrix.of(spin_glass(60))
     dissected = mesh.permuted(dissect(mesh, mesh.size, np.inf, ALONE))

@@ -10,7 +10,7 @@
 namespace diagsdp {
 namespace {
 
-constexpr int kMaxWidth = 2048;  // MAX_RANK in _settings.py
+constexpr int kMaxWidth = 2048;  // MAX_RANK in _base/settings.py
 constexpr int kMaxVectors = 12;  // more accumulators than this would not stay in registers
 constexpr int kNarrow = 24;      // rows up to this width are not fetched ahead
 

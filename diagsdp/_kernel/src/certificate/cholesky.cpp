@@ -125,9 +125,9 @@ template <class Number> void Factor<Number>::assemble(int number, const Front &f
     if (places.size() < size_t(count)) places.resize(count);
     int32_t *to = places.data();
     for (int i = 0, from = 0; i < count; from = to[i++] + 1) to[i] = front.find(rows[i], from);
-    const std::unique_ptr<Number[]> remainder = std::move(remainders_[child]);
+    const std::unique_ptr<double[]> remainder = std::move(remainders_[child]);
     for (int j = 0; j < count; ++j) {
-      const Number *values = remainder.get() + size_t(j) * stride_for(count);
+      const Number *values = reinterpret_cast<const Number *>(remainder.get()) + size_t(j) * stride_for(count);
       Number *column = front.column(to[j]);
       const int top = front.top(to[j]);
       for (int i = j; i < count; ++i) column[to[i] - top] += values[i];
@@ -145,8 +145,8 @@ template <class Number> void Factor<Number>::eliminate(int round, int piece, int
     const int width = p.width(s), height = p.height(s), rest = height - width;
     const int stride = stride_for(height), rest_stride = stride_for(rest);
     panel.assign(size_t(stride) * width + kOverrun, 0);
-    remainders_[s].reset(new Number[size_t(rest_stride) * rest]);
-    Number *remainder = remainders_[s].get();
+    remainders_[s].reset(new double[sizeof(Number) / sizeof(double) * rest_stride * rest]);
+    Number *remainder = reinterpret_cast<Number *>(remainders_[s].get());
     clear_lower(remainder, rest, rest_stride);
     assemble(s, {p.rows_of(s), p.firsts[s], width, height, panel.data(), remainder, stride, rest_stride}, places);
     const int sharing = double(width) * height * height > kSharedFront * p.products ? threads : 1;

@@ -48,9 +48,10 @@ template <class Number> class Factor {
   const Number *weights_;
   const double *diagonal_;
   std::atomic<bool> failed_{false};
-  std::vector<std::unique_ptr<Number[]>> remainders_;  // of the fronts whose parents are still to come
-  std::vector<int32_t> front_of_;                      // each column. This and what follows are empty unless L is kept
-  std::vector<size_t> starts_;                         // of each front's panel
+  // Of the fronts whose parents are still to come. As doubles, since new complex numbers would all be set to zero.
+  std::vector<std::unique_ptr<double[]>> remainders_;
+  std::vector<int32_t> front_of_;  // each column. This and what follows are empty unless L is kept
+  std::vector<size_t> starts_;     // of each front's panel
   std::vector<Number> values_, work_;
 };
 

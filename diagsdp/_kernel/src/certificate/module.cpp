@@ -157,6 +157,7 @@ NB_MODULE(_certificate, m) {
       .def_ro("pivots", &Pattern::pivots)
       .def_ro("cells", &Pattern::cells)
       .def_ro("most_cells", &Pattern::most_cells)
+      .def_ro("stored", &Pattern::stored)
       .def_ro("rounds", &Pattern::rounds)
       .def_prop_ro("pieces", [](const Pattern &p) { return p.pieces.size() - 1; })
       .def_ro("entries", &Pattern::entries)

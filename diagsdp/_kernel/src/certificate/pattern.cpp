@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "panel.h"
+
 namespace diagsdp {
 namespace {
 
@@ -116,7 +118,7 @@ void Pattern::count_cells() {
   std::vector<double> gained(rounds), most(rounds);
   for (int front = 0; front < fronts(); ++front) {
     const int round = round_of[front];
-    cells += triangle(height(front));
+    cells += triangle(height(front)), stored += double(stride_for(height(front))) * width(front);
     most[round] = std::max(most[round], gained[round] + triangle(height(front)) + triangle(width(front)));
     gained[round] += triangle(height(front) - width(front));
     for (int child = first_child[front]; child >= 0; child = next_child[child])

@@ -17,6 +17,7 @@ struct Pattern {
   int size, pivots;
   double entries = 0, products = 0;
   double cells = 0, most_cells = 0;  // of the fronts: in all, and in memory at once on one thread
+  double stored = 0;                 // numbers in a factor that is kept, with the zeros and the padding of its panels
   bool complete = false;
   std::vector<int32_t> order, place;
   std::vector<double> terms;       // the entries in each row

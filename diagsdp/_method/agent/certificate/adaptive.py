@@ -112,7 +112,7 @@ class Adaptive:
         """The private rows' factor, if it is affordable and exact enough; and whether they may be positive definite."""
         slack, site = self._slack, self._site
         ordered = self._ordering.within(site.matrix, budget) if slack.private < site.matrix.size else None
-        if ordered is None or not ordered.can_be_kept:
+        if ordered is None:
             return None, True
         shift, order = (1 - _FACTOR_SHARE) * self._shift, ordered.order[: slack.private]
         diagonal, is_complex = slack.diagonal(self._y, shift), site.matrix.imaginary is not None

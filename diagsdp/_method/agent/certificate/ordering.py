@@ -9,7 +9,7 @@ from diagsdp._kernel.certificate import Pattern, Workers, dissect, find_pattern
 from diagsdp._method import costs
 from diagsdp._method.agent.certificate.slack import as_scipy
 
-_MOST_ENTRIES = 6e7  # of a sparse factor that is kept: half a gigabyte
+_MOST_STORED = 1e8  # numbers of a sparse factor that is kept: 0.8 GB if they are real
 _MOST_CELLS, _CELLS_A_ROW = 3e7, 24  # of the fronts that are in memory at once; a larger problem may have more
 _METIS_SHARE = 0.3  # of the time allowed, and of the quick order's factorization, that METIS may take to do better
 
@@ -22,14 +22,17 @@ class Ordered:
 
     @property
     def can_be_kept(self) -> bool:
-        return self.pattern.entries <= _MOST_ENTRIES
+        return self.pattern.stored <= _MOST_STORED
 
 
 class Ordering:
-    """For eliminating the `private` rows from the first `size`. What is found is kept: the pattern never changes."""
+    """For eliminating the `private` rows from the first `size`. The pattern never changes, so one search serves all.
 
-    def __init__(self, private: int, size: int, workers: Workers) -> None:
-        self._private, self._size, self._workers = private, size, workers
+    With `keeping`, only an order whose factor can be kept is taken.
+    """
+
+    def __init__(self, private: int, size: int, workers: Workers, keeping: bool = False) -> None:
+        self._private, self._size, self._workers, self._keeping = private, size, workers, keeping
         self._found: Ordered | None = None
         self._searched = 0.0  # the seconds that the last search allowed
         self._by_metis: Indices | None = None
@@ -53,7 +56,7 @@ class Ordering:
             pattern = find_pattern(matrix, self._size, self._private, limit, order)
             if pattern and pattern.most_cells <= max(_MOST_CELLS, _CELLS_A_ROW * self._size):
                 ordered = Ordered(order, pattern, work * costs.ordered_factor(pattern.cells, pattern.products))
-                if not self._fits(ordered.seconds):
+                if not self._fits(ordered.seconds) and (ordered.can_be_kept or not self._keeping):
                     self._found = ordered
 
         if self._found is None and (quick := dissect(matrix, self._private, limit, self._workers)) is not None:

@@ -21,7 +21,7 @@ class Prover:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._iterate = setup, due(setup.iterate)
         self._slack = Slack(self._iterate.site)
-        self._ordering = Ordering(self._slack.private, self._slack.private, setup.threads)
+        self._ordering = Ordering(self._slack.private, self._slack.private, setup.threads, keeping=True)
         self._filter: Adaptive | Chebyshev | Reported | None = None
         self._attempt = 0
 

@@ -17,8 +17,8 @@ _GAPLESS = 0.9  # sweeps·√δ, from which on the descent has been too slow for
 
 _SETTLED = 1.25  # nothing more is to be had at this ratio between what is proved and what is ruled out
 _FEW_FACTORS, _MANY_FACTORS = 3, 12  # trials that are worth starting on, and that narrow δ down from anywhere
-_DEPTH_FACTORS = 5  # and that find a depth near the goal
 _BOUNDARY_STEPS = 60  # likewise, for trials on the boundary
+_DEPTH_FACTORS = 5  # factorizations that find a depth near the goal
 _SHARE_BEFORE_FACTORS, _SHARE_BEFORE_FILTERS = 0.1, 0.3  # of the time, for the plain filter's first bracket
 _WIDEST = 2.0  # a δ at which the matrix is diagonally dominant
 _FIRST_LEAP = 8.0  # above a δ that has failed. The least is mostly near, so leaps start short and are then squared

@@ -13,12 +13,12 @@ from diagsdp._method.features import Feature
 from diagsdp._method.messages.certificate import Factor
 
 _AIM = 0.99  # of the goal: the rest is for the allowance, which is known only after factorizing
-_DOUBT = 2
+_DOUBT = 2  # by which a guess at the cost is raised, on a graph that is no mesh
 _SLIGHT = 0.005  # of δ: an agent does not trouble to tighten so small an allowance, so it says nothing of the next
 _TERM_ERROR = 0.6 * sys.float_info.epsilon  # the unit roundoff, and a fifth more for the terms of higher order
 
 _SWEPT_STEPS, _SHARED_STEPS = 0.35, 0.65  # Lanczos's steps against Chebyshev's: with all rows private, and with none
-_STEPS_A_SWEEP = 2
+_STEPS_A_SWEEP = 2  # Lanczos seldom needs more for each sweep that the descent took
 _PATIENCE = 3  # a filter is given up at this many times Chebyshev's steps …
 _STEPS_A_ROW = 20  # … or at these: without rounding errors Lanczos would be exact after one step a row
 _THIN = 0.25  # the share of shared rows below which a factor of the private ones saves most exchanges
