@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from diagsdp._method.coordinator import ranks
 from diagsdp._method.coordinator.search import decisions
 from diagsdp._method.coordinator.search.decisions import Check, Failure, Lessons, Remedy
+from diagsdp._method.coordinator.steering import Steering
 from diagsdp._method.messages.search import Gauged
 
 SLOW = Failure(
@@ -32,6 +34,34 @@ def test_a_failed_proof_puts_off_the_next_and_sets_it_a_deadline():
     assert decisions.worth_proving(Lessons(), 0.4, goal=1)
     assert not decisions.worth_proving(lessons, 0.4, goal=1)
     assert 100 < lessons.retry_at < 400
+
+
+def test_a_factorization_that_just_fails_calls_for_a_few_more_sweeps_and_no_calming():
+    near = replace(SLOW, depth=1.2e-4, exact=True)
+    lessons = decisions.after_failure(Lessons(), near)[1]
+    assert 110 < lessons.retry_at < 125
+    assert not lessons.rings
+    for other in (replace(near, exact=False), replace(near, depth=5e-4), replace(near, depth=0.0)):
+        assert decisions.after_failure(Lessons(), other)[1].rings
+    assert decisions.after_failure(lessons, near)[1].rings
+
+
+def test_a_quick_descent_hides_more_of_the_depth():
+    assert decisions.worth_estimating(Lessons(), 0.5, goal=1)
+    assert not decisions.worth_estimating(Lessons(), 0.5, goal=1, quick=True)
+    assert decisions.worth_proving(Lessons(), decisions.guessed_depth(0.5, quick=False), goal=1)
+    assert not decisions.worth_proving(Lessons(), decisions.guessed_depth(0.5, quick=True), goal=1)
+
+
+def test_omega_rises_less_where_the_fall_shrinks_slowly():
+    def friction(power):
+        steering = Steering()
+        for first in range(8, 800, 8):
+            steering.adapt(np.arange(first, first + 8.0) ** -power, first + 8)
+        return (2 - steering.omega) * 800
+
+    assert friction(3.0) == pytest.approx(2 * 2.3, 0.05)
+    assert friction(1.7) > 2 * friction(3.0)
 
 
 def test_columns_are_added_when_v_is_full_and_the_flaw_is_outside_its_span():

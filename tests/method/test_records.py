@@ -1,0 +1,31 @@
+"""Records behave as the frozen dataclasses that they stand in for, and the hash of a matrix loses nothing."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import scipy.sparse as sp
+
+from diagsdp._kernel import Matrix
+from diagsdp._method.agent.certificate.slack import Slack
+from diagsdp._method.messages.descent import Measure, Reshape
+from diagsdp._method.messages.search import Gauge, Restart
+
+
+def test_records_are_equal_by_class_and_value():
+    assert Reshape(8, False) == replace(Reshape(16, False), rank=8) != Reshape(8, True)
+    assert len({Gauge(), Restart(), Gauge(), Measure(True), Measure(True)}) == 3
+    assert repr(Reshape(8, True)) == "Reshape(rank=8, double=True)"
+
+
+def test_any_change_to_a_matrix_changes_its_fingerprint():
+    """The last ones differ only in bits that the compact forms of an array do not have."""
+
+    def fingerprint(far, *weights):
+        half = sp.csr_array((weights, ([0, 1], [far, 2])), (70_000, 70_000))
+        site = SimpleNamespace(matrix=Matrix.of(half), sigma=0.0, layout=SimpleNamespace(first_shared=0))
+        return tuple(Slack(site).fingerprint(np.zeros(3), 0.5))
+
+    cases = [(3, 1.0, 1.0), (3, 2.0, 2.0), (3, 1.0, 2.0), (3, 1.0, 2 + 1e-15), (3 + 2**16, 1.0, 1.0)]
+    cases += [(3, 1.0, 1e300), (3, 1.0, 2e300), (3, 1.0, 1e-300), (3, 1.0, 2e-300)]
+    assert len({fingerprint(*case) for case in cases * 2}) == len(cases)
