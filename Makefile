@@ -6,14 +6,20 @@ BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard diagsdp/_kernel/src/* d
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Where Python is told to cache no bytecode, every daemon would otherwise compile the sources as it starts.
 BYTECODE := $(BIN)/python -m compileall -q diagsdp agentd orchestrator
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+# Each of these tests starts daemons or scripts, and spends most of its time waiting for Python to load.
+PROCESS_TESTS := tests/cluster tests/hosts tests/examples tests/benchmarks
 
-.PHONY: demo test test-slow test-compose test-image test-base-image test-install dist lint format proto clean
+.PHONY: demo test test-processes test-slow test-compose test-image test-base-image test-install dist lint format proto clean
 
 demo: .venv/.runs
 	$(BIN)/python examples/demo.py
 
 test: .venv/.develops
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(PROCESS_TESTS)) $(ARGS)
+
+test-processes: .venv/.develops
+	$(PYTEST) $(PROCESS_TESTS) $(ARGS)
 
 test-slow: .venv/.develops
 	$(BIN)/pytest -m slow $(ARGS)

@@ -23,7 +23,7 @@ from diagsdp._base.settings import Settings
 from diagsdp._hosts.provisioning import split
 
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-ROUNDS = 3  # of the runs that are compared; the best of each counts
+ROUNDS = 5  # of the runs that are compared. Medians count: a best run is more often one that needed only one core
 
 
 def finish(process: subprocess.Popen[bytes]) -> tuple[Any, float]:
@@ -104,17 +104,21 @@ def million() -> str:
         (child("solve", 1000, 1), child("solve", 1000, 2), on_daemons(1000, 2, False), on_daemons(1000, 2))
         for _ in range(ROUNDS)
     ]
-    best = [min(runs, key=lambda figures: certified_in(figures[0])) for runs in zip(*rounds, strict=True)]
-    one = best[0][0]
+    ranked = [sorted(runs, key=lambda figures: certified_in(figures[0])) for runs in zip(*rounds, strict=True)]
+    medians = [runs[ROUNDS // 2] for runs in ranked]
+    one = medians[0][0]
     rows = [
         row(name, result, f"{certified_in(one) / certified_in(result):.2f}×", f"{memory:.0f}")
-        for name, (result, memory, *_) in zip(names, best, strict=True)
+        for name, (result, memory, *_) in zip(names, medians, strict=True)
     ]
+    of_best = [certified_in(ranked[0][0][0]) / certified_in(runs[0][0]) for runs in ranked[1:3]]
     # A sweep reads and writes each row, and reads four weights, four columns and a start.
     traffic, bandwidth = 1e6 * (2 * 4 * one["rank"] + 36) * one["speed"], child("bandwidth")[0]
     return (
         table(["", "sweeps", "solve (s)", "certify (s)", "round (s)", "speed-up", "peak MB a process"], rows)
-        + f"\n\nThe best of {ROUNDS} runs each; the speed-up is of solve + certify. One thread's sweep moves at least "
+        + f"\n\nThe median of {ROUNDS} runs each, taken in turns; the speed-up is of solve + certify. Between the best "
+        f"runs it is {of_best[0]:.2f}× for two threads and {of_best[1]:.2f}× for two agents. "
+        "One thread's sweep moves at least "
         f"{traffic / 1e9:.1f} GB/s, which is {traffic / bandwidth:.0%} of the {bandwidth / 1e9:.1f} GB/s that one "
         "thread reaches when it scales a 512 MB array in place."
     )
