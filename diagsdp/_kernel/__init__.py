@@ -91,7 +91,7 @@ class Matrix:
         """Sort the rows of each segment, which are consecutive, in place: by colour, and then by degree.
 
         Rows of one colour are independent, and equal degrees make branches predictable. Returns the bounds of those
-        runs, and of their batches of up to COLUMNS rows.
+        runs, and of the short batches that they are cut into.
         """
         runs, batches = np.empty((2, len(rows) + 1), np.int32)
         counts = _rows.sort_into_runs(self.starts, self.columns, segments, colours, rows, runs, batches)

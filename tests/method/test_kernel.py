@@ -20,8 +20,9 @@ from diagsdp._method.agent.layout import lay_out
 @pytest.mark.parametrize("width", [8, 16, 24, 32, 40, 136])
 @pytest.mark.parametrize("rank_one", [False, True])
 @pytest.mark.parametrize(("omega", "damped"), [(1.0, False), (1.8, False), (1.3, True)])
-def test_sweep_is_the_sequential_update_and_returns_the_fall(dtype, width, rank_one, omega, damped):
-    matrix, batches, x, field, random = bound_field(70, width, dtype)
+@pytest.mark.parametrize(("size", "density"), [(70, 0.15), (300, 0.01)], ids=["short-runs", "long-runs"])
+def test_sweep_is_the_sequential_update_and_returns_the_fall(dtype, width, rank_one, omega, damped, size, density):
+    matrix, batches, x, field, random = bound_field(size, width, dtype, density)
     damping = random.random(len(x)).astype(dtype) * damped
     if rank_one:
         u = random.random(len(x)).astype(dtype)

@@ -14,6 +14,10 @@ constexpr int kMaxWidth = 2048;  // MAX_RANK in _base/settings.py
 constexpr int kMaxVectors = 12;  // more accumulators than this would not stay in registers
 constexpr int kNarrow = 24;      // rows up to this width are not fetched ahead
 
+template <int Count, class T> INLINE void fetch(const T *numbers) {
+  for (int k = 0; k < Count; k += 64 / sizeof(T)) __builtin_prefetch(numbers + k, 0, 2);
+}
+
 // Writes N vectors of g_j, from column `offset` on. Short rows use two sets of sums to hide the latency of an add.
 template <class T, int N> INLINE void gather_part(const Field<T> &f, int width, int j, int offset, Vector<T> *g) {
   constexpr int L = kLanes<T>;
@@ -36,12 +40,12 @@ template <class T, int N> INLINE void gather_part(const Field<T> &f, int width, 
 
 // The same for wide rows. Those of a random graph overflow the cache, so they are fetched some entries ahead.
 template <class T, int N> INLINE void gather_ahead(const Field<T> &f, int width, int j, int offset, Vector<T> *g) {
-  constexpr int L = kLanes<T>, kAhead = 12, kLine = 64 / sizeof(T);
+  constexpr int L = kLanes<T>, kAhead = 12;
   const auto row_of = [&](ptrdiff_t entry) { return opaque(f.x + offset + size_t(uint32_t(f.columns[entry])) * width); };
   Vector<T> sums[N] = {};
   for (ptrdiff_t entry = f.starts[j], end = f.starts[j + 1]; entry < end; ++entry) {
     const T weight = f.weights[entry], *row = row_of(entry), *later = row_of(entry + kAhead < f.entries ? entry + kAhead : entry);
-    for (int k = 0; k < N * L; k += kLine) __builtin_prefetch(later + k, 0, 2);
+    fetch<N * L>(later);
     for (int k = 0; k < N; ++k) sums[k] += weight * load(row + k * L);
   }
   for (int k = 0; k < N; ++k) g[k] = sums[k];

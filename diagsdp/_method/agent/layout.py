@@ -37,7 +37,7 @@ Stage: TypeAlias = list[Span]  # spans with no edge between them, which threads 
 class Layout:
     order: Indices  # the part's row at each position
     position: Indices  # the inverse
-    batches: Array  # bounds of runs of up to COLUMNS rows with no edge between them
+    batches: Array  # bounds of short runs of rows with no edge between them
     before_shared: list[Stage]  # private rows
     beside_shared: Stage  # the last private rows: no edge joins them to a shared one, so they need not come first
     slots: list[Span]  # the owned shared rows, which are updated slot by slot

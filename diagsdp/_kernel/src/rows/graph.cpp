@@ -40,6 +40,7 @@ void colour(Graph g, const int32_t *order, const int32_t *segment, int32_t *colo
 std::pair<int, int> sort_into_runs(Graph g, const int32_t *segment, const int32_t *colours, int count, int32_t *rows,
                                    int32_t *runs, int32_t *batches) {
   constexpr int kLengths = 64;  // rows longer than this are not told apart
+  constexpr int kBatch = 32;
   int run_count = 0, batch_count = 0;
   for (int first = 0, last = 0; first < count; first = last) {
     int most = 0;
@@ -48,7 +49,7 @@ std::pair<int, int> sort_into_runs(Graph g, const int32_t *segment, const int32_
     const std::vector<int32_t> bounds = sort_by(rows + first, rows + last, most + 1, [&](int j) { return colours[j]; });
     for (int colour = 0; colour <= most; ++colour) {
       if (bounds[colour] < bounds[colour + 1]) runs[run_count++] = first + bounds[colour];
-      for (int at = bounds[colour]; at < bounds[colour + 1]; at += kColumns) batches[batch_count++] = first + at;
+      for (int at = bounds[colour]; at < bounds[colour + 1]; at += kBatch) batches[batch_count++] = first + at;
     }
   }
   runs[run_count++] = batches[batch_count++] = count;

@@ -14,7 +14,7 @@ int breadth_first(Graph, int32_t *order);
 void colour(Graph, const int32_t *order, const int32_t *segment, int32_t *colours);
 
 // Sorts the rows of each segment by colour, and then by length. Writes the bounds of the runs of one colour, and of
-// their batches of up to kColumns rows, and returns how many of each it wrote.
+// their short batches, and returns how many of each it wrote.
 std::pair<int, int> sort_into_runs(Graph, const int32_t *segment, const int32_t *colours, int count, int32_t *rows,
                                    int32_t *runs, int32_t *batches);
 

@@ -6,86 +6,113 @@
 namespace diagsdp {
 namespace {
 
-constexpr int kSummedBatches = 8;  // in the rows' own precision
+constexpr int kSummedBatches = 2;  // in the rows' own precision
+constexpr int kRowsAhead = 4096;   // where the next block of the layout is, which a mesh reads soon after
 
-// v_j ← normalize(c_j·v_j − g_j) for `count` independent rows, with c_j = damping_j − beta·‖g_j‖.
-// Returns the fall of the objective in a form that has no cancellation: (c_j + ‖c_j·v_j − g_j‖)·‖Δv_j‖², in lanes.
-template <class T, int W, bool Plain>
-INLINE Vector<T> update(const Field<T> &f, int first, int count, T beta, Vector<T> damping) {
+// v_j ← normalize(c_j·v_j − g_j) for `count` independent rows, with c_j = damping_j − beta·‖g_j‖, in three passes.
+// The first two end in square roots, with a row in each lane. Other groups of rows take their turn while those last.
+template <class T, int W, bool Plain> class Update {
+ public:
   using V = Vector<T>;
-  constexpr int L = kLanes<T>;
-  constexpr T tiny = sizeof(T) == 4 ? 1e-34 : 1e-290;
-  const int width = W ? W : f.width, vectors = width / L;
-  T *rows = f.x + size_t(first) * width;
-  V sums[W ? W : kMaxWidth], squares[L];
-  const auto g = [&](int i) { return sums + i * vectors; };  // packed: rows of the greatest width would share cache sets
-  for (int i = count; i < L; ++i) squares[i] = V{};
 
-  for (int i = 0; i < count; ++i) {
-    gather<T, W, Plain>(f, first + i, g(i));
-    if (!Plain && f.u) {
-      const T own = f.sigma * f.rivals * f.u[first + i] * f.u[first + i];
-      for (int k = 0; k < vectors; ++k) g(i)[k] -= own * load(rows + i * width + k * L);
+  INLINE void gather_rows(const Field<T> &f, int first, int count, T beta, V damping) {
+    const int width = W ? W : f.width, vectors = width / L;
+    V squares[L];
+    for (int i = count; i < L; ++i) squares[i] = V{};
+    for (int i = 0; i < count; ++i) {
+      V *g = sums_ + i * vectors;
+      gather<T, W, Plain>(f, first + i, g);
+      if (!Plain && f.u) {
+        const T own = f.sigma * f.rivals * f.u[first + i] * f.u[first + i];
+        for (int k = 0; k < vectors; ++k) g[k] -= own * load(f.x + size_t(first + i) * width + k * L);
+      }
+      V sum = g[0] * g[0];
+      for (int k = 1; k < vectors; ++k) sum += g[k] * g[k];
+      squares[i] = sum;
     }
-    V sum = g(i)[0] * g(i)[0];
-    for (int k = 1; k < vectors; ++k) sum += g(i)[k] * g(i)[k];
-    squares[i] = sum;
+    store(own_, damping - beta * roots<T>(totals<T>(squares)));
   }
-  T lanes[3][L];
-  store(lanes[0], damping - beta * roots<T>(totals<T>(squares)));
-  const T *c = opaque(lanes[0]);
 
+  INLINE void combine(const Field<T> &f, int first, int count) {
+    constexpr T tiny = sizeof(T) == 4 ? 1e-34 : 1e-290;
+    const int width = W ? W : f.width, vectors = width / L;
+    const T *c = opaque(own_), *rows = f.x + size_t(first) * width;
+    V squares[L];
+    for (int i = count; i < L; ++i) squares[i] = V{};
 #pragma GCC unroll 2
-  for (int i = 0; i < count; ++i) {
-    V sum = {};
-    const T own = c[i], *row = rows + i * width;
-    for (int k = 0; k < vectors; ++k) {
-      const V next = own * load(row + k * L) - g(i)[k];
-      g(i)[k] = next, sum = k ? sum + next * next : next * next;
+    for (int i = 0; i < count; ++i) {
+      V sum = {}, *g = sums_ + i * vectors;
+      const T own = c[i], *row = rows + i * width;
+      for (int k = 0; k < vectors; ++k) {
+        const V next = own * load(row + k * L) - g[k];
+        g[k] = next, sum = k ? sum + next * next : next * next;
+      }
+      squares[i] = sum;
     }
-    squares[i] = sum;
+    const V length_squared = totals<T>(squares), length = roots<T>(length_squared);
+    store(inverses_, length_squared > tiny ? 1 / length : V{});
+    store(prices_, load(c) + length);
   }
-  const V length_squared = totals<T>(squares), length = roots<T>(length_squared);
-  store(lanes[1], length_squared > tiny ? 1 / length : V{});
-  store(lanes[2], load(c) + length);
-  const T *inverses = opaque(lanes[1]), *prices = opaque(lanes[2]);
 
-  V fall = {};
+  // Returns the fall of the objective in a form that has no cancellation: (c_j + ‖c_j·v_j − g_j‖)·‖Δv_j‖², in lanes.
+  INLINE V write(const Field<T> &f, int first, int count) {
+    const int width = W ? W : f.width, vectors = width / L;
+    const T *inverses = opaque(inverses_), *prices = opaque(prices_);
+    T *rows = f.x + size_t(first) * width;
+    V fall = {};
 #pragma GCC unroll 2
-  for (int i = 0; i < count; ++i) {
-    const T inverse = inverses[i];
-    if (!(inverse > 0)) continue;  // no direction to take: the row keeps its unit vector
-    V moved = {};
-    T *row = rows + i * width;
-    for (int k = 0; k < vectors; ++k) {
-      const V next = g(i)[k] * inverse, step = next - load(row + k * L);
-      store(row + k * L, next);
-      moved = k ? moved + step * step : step * step;
-      if (!Plain && f.u) store(f.z + k * L, load(f.z + k * L) + f.rivals * f.u[first + i] * step);
+    for (int i = 0; i < count; ++i) {
+      const T inverse = inverses[i];
+      if (!(inverse > 0)) continue;  // no direction to take: the row keeps its unit vector
+      V moved = {};
+      const V *g = sums_ + i * vectors;
+      T *row = rows + i * width;
+      for (int k = 0; k < vectors; ++k) {
+        const V next = g[k] * inverse, step = next - load(row + k * L);
+        store(row + k * L, next);
+        moved = k ? moved + step * step : step * step;
+        if (!Plain && f.u) store(f.z + k * L, load(f.z + k * L) + f.rivals * f.u[first + i] * step);
+      }
+      fall += prices[i] * moved;
     }
-    fall += prices[i] * moved;
+    return fall;
   }
-  return fall;
-}
+
+ private:
+  static constexpr int L = kLanes<T>;
+  V sums_[W ? W : kMaxWidth];  // packed: rows of the greatest width would share cache sets
+  T own_[L], inverses_[L], prices_[L];
+};
 
 template <class T> double sweep(const Field<T> &field, Batches batches, T beta, const T *damping, T factor) {
   return with_shape(field, batches.bounds[batches.last], [=](auto shape) {
-    constexpr int L = kLanes<T>, W = shape.width;
+    constexpr int L = kLanes<T>, W = shape.width, kGroups = !shape.plain ? 1 : W <= 32 ? 4 : 2;
     const Field<T> f = field;
     const int most = f.u ? 1 : L;  // z links every row to every other
+    const int last_ahead = batches.bounds[batches.last] - kRowsAhead - kGroups * L;
+    Update<T, W, shape.plain> updates[kGroups];
     double fall = 0;
     Vector<T> sum = {};
     for (int b = batches.first; b < batches.last; ++b) {
-      for (int j = batches.bounds[b], end = batches.bounds[b + 1]; j < end; j += most) {
+      int j = batches.bounds[b];
+      const int end = batches.bounds[b + 1];
+      if constexpr (shape.plain)
+        while (const int groups = (end - j) / L < kGroups ? (end - j) / L : kGroups) {
+          for (int k = 0; k < groups; ++k)
+            updates[k].gather_rows(f, j + k * L, L, beta, damping ? factor * load(damping + j + k * L) : Vector<T>{});
+          for (int k = 0; k < groups; ++k) {
+            if (j <= last_ahead) fetch<L * W>(f.x + size_t(j + k * L + kRowsAhead) * W);
+            updates[k].combine(f, j + k * L, L);
+          }
+          for (int k = 0; k < groups; ++k) sum += updates[k].write(f, j + k * L, L);
+          j += groups * L;
+        }
+      for (; j < end; j += most) {
         const int count = end - j < most ? end - j : most;
         Vector<T> held = {};
-        if (shape.plain && count == L) {
-          if (damping) held = factor * load(damping + j);
-          sum += update<T, W, true>(f, j, L, beta, held);
-        } else {
-          for (int i = 0; damping && i < count; ++i) held[i] = factor * damping[j + i];
-          sum += update<T, W, shape.plain>(f, j, count, beta, held);
-        }
+        for (int i = 0; damping && i < count; ++i) held[i] = factor * damping[j + i];
+        updates[0].gather_rows(f, j, count, beta, held), updates[0].combine(f, j, count);
+        sum += updates[0].write(f, j, count);
       }
       if (b % kSummedBatches == 0) fall += total<T>(sum), sum = Vector<T>{};
     }
