@@ -93,13 +93,16 @@ def test_a_step_with_momentum_is_the_formula():
     assert len(steps) >= 6
 
 
-def test_too_long_a_step_is_shortened(monkeypatch):
+@pytest.mark.parametrize("seed", range(6))
+def test_too_long_a_step_is_shortened(monkeypatch, seed):
     """With a wrong estimate of the radius, the mode in which all rows move together swings ever wider."""
     monkeypatch.setattr(pace, "_RADIUS_MARGIN", 0.0)
     problem = quadratic_of(abs(random_matrix(np.random.default_rng(0), 40, 1.0)))
-    _, commands = until_the_proof(same_vertices(problem, 3, np.random.default_rng(0)), SETTINGS)
+    parts = same_vertices(problem, 3, np.random.default_rng(0))
+    _, commands = until_the_proof(parts, replace(SETTINGS, seed=seed))
     radii = [command.radius for command in commands if isinstance(command, Glide)]
     assert radii[1] < 0.1 < 0.3 < radii[-1]
+    assert len(radii) <= 12
 
 
 def test_every_damped_sweep_lowers_the_objective(monkeypatch):

@@ -31,6 +31,7 @@ _LOOK_SECONDS = 4e-4  # modelled: a command, and half an estimate
 _QUICK, _QUICK_SWEEPS = 1.5, 128  # 2 − ω against its schedule's; later that says little
 _POWERS = 12  # steps of the power method
 _COARSE_FALL = 2e-8  # as a δ in one step. Rows in 16 bits cause a fall of about a tenth of this
+_WILD_SWING = 0.02  # as a δ above the best objective. A swing so wide has stopped growing, and the falls show no trend
 _NEAR = 30  # times the goal: from here on a block reports the sums for the search's estimate, to save it a command
 
 
@@ -241,7 +242,10 @@ class Descent:
             powers = 0
             if halted():
                 break
-        momentum.adapt(np.array(falls), self._rose(before))
+        if not self.scale.constrained and self.objective > self._best + _WILD_SWING * self.scale.trace:
+            momentum.shorten()
+        else:
+            momentum.adapt(np.array(falls), self._rose(before))
         return np.array(falls)
 
     def _rose(self, before: float) -> bool:

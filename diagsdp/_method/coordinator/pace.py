@@ -88,13 +88,16 @@ class Momentum:
             return
         self._rising = (late / early) ** (1 / (len(falls) - half)) > self._momentum**0.8
         if rose and falls[-1] > self._last_fall:
-            self._rising, self._has_failed = False, True
-            self._momentum = max(0.0, 2 * self._momentum - 1)
-            if self.radius < 1:
-                self.radius = min(1.0, 2 * self.radius)
-            else:
-                self.length *= 0.7
+            self.shorten()
         self._last_fall = float(falls[-1])
+
+    def shorten(self) -> None:
+        self._rising, self._has_failed = False, True
+        self._momentum = max(0.0, 2 * self._momentum - 1)
+        if self.radius < 1:
+            self.radius = min(1.0, 2 * self.radius)
+        else:
+            self.length *= 0.7
 
     def forget(self) -> None:
         """New columns bring new energy, which is no sign of too long a step."""
