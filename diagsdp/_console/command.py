@@ -12,6 +12,8 @@ from diagsdp._console.parsing import App
 from diagsdp._console.results import ExitCode
 from diagsdp._console.terminal import note
 
+_YOUNG_OBJECTS = 10_000  # between two collections. At Python's 700, one of them is a twentieth of a small solve
+
 
 def invoke(app: App, arguments: Sequence[str]) -> int:
     """Run a command line, and return its exit code."""
@@ -33,6 +35,7 @@ def loading() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         gc.enable()
 
 

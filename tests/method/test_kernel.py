@@ -49,9 +49,25 @@ def test_products_take_the_external_parts(dtype):
 
     field.multiply(5, 50, out)
     np.testing.assert_allclose(out, expected[5:], atol=TOLERANCE[dtype])
-    field.measure(5, 50, y, out)
+    squares = field.measure(5, 50, y, out)
     np.testing.assert_allclose(y[5:], (expected * x).sum(axis=1)[5:], atol=TOLERANCE[dtype])
     np.testing.assert_allclose(out, (expected - y[:, None] * x)[5:], atol=TOLERANCE[dtype])
+    assert squares == pytest.approx(np.square(expected - y[:, None] * x)[5:].sum(), TOLERANCE[dtype])
+    assert field.measure(5, 50, y, None) == squares
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("width", [8, 24, 136])
+def test_normalize_gives_unit_length_to_the_rows_named(dtype, width):
+    _, _, x, field, random = bound_field(50, width, dtype)
+    units = x.copy()
+    x *= 10 ** random.uniform(-3, 3, (50, 1))
+    scaled = x.copy()
+
+    field.normalize(5, 40)
+
+    np.testing.assert_allclose(x[5:40], units[5:40], atol=4 * np.finfo(dtype).eps)
+    np.testing.assert_array_equal(np.delete(x, range(5, 40), 0), np.delete(scaled, range(5, 40), 0))
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -11,7 +11,7 @@ from diagsdp._base.outcome import Rows
 from diagsdp._base.record import record
 from diagsdp._kernel import COLUMNS
 from diagsdp._method.agent.constraints.lagrangian import Lagrangian
-from diagsdp._method.agent.iterate import Iterate, normalize
+from diagsdp._method.agent.iterate import Iterate
 from diagsdp._method.agent.mailbox import Steps
 from diagsdp._method.agent.site import CHUNK, Block, Site
 from diagsdp._method.messages import Kind
@@ -109,7 +109,7 @@ def _in_float64(iterate: Iterate) -> Block:
 
     def copy(rows: slice) -> None:
         factor.x[rows] = iterate.block.x[rows]
-        normalize(factor.x[rows])
+        factor.local.normalize(rows.start, rows.stop)
 
     site.threads.map(copy, site.chunks(site.matrix.size))
     return factor
@@ -145,15 +145,13 @@ def _unscaled(site: Site, y: Floats) -> Floats:
 
 def _objective(site: Site, factor: Block) -> Steps[float]:
     y = np.zeros(site.matrix.size)
-    site.threads.map(
-        lambda rows: factor.local.measure(rows.start, rows.stop, y, np.empty_like(factor.x[rows])), site.chunks(len(y))
-    )
+    site.threads.map(lambda rows: factor.local.measure(rows.start, rows.stop, y, None), site.chunks(len(y)))
     return float(y.sum()) + (yield from _rank_one_objective(site, factor))
 
 
 def _rank_one_objective(site: Site, block: Block) -> Steps[float]:
     yield from site.sum_rank_one(block)
-    return site.sigma * float(block.z @ block.z) if site.mailbox.agent == 0 else 0.0
+    return site.sigma * float(block.z @ block.z) if site.sigma and site.mailbox.agent == 0 else 0.0
 
 
 def _turn_to_first_axis(factor: Floats, anchor: Floats) -> None:

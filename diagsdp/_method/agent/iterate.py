@@ -69,9 +69,7 @@ class Iterate:
     def sweep(self, command: Sweep) -> Steps[Swept]:
         site, block = self.site, self.block
         self.parts = None
-        stale = site.totals.unordered if command.damped else site.totals.leftover
-        damping = (site.mass if command.paper else stale).astype(block.x.dtype)
-        factor = PAPER_MARGIN if command.paper else 0.5 * bool(damping.any())
+        damping, factor = self._damping(command)
         falls, busy_before = [], site.threads.busy
         exchanges = len(site.mailbox.names) > 1 or site.sigma
         for number, omega in enumerate(command.omegas, start=1):
@@ -91,6 +89,15 @@ class Iterate:
         busy = site.threads.busy - busy_before
         measured = (yield from self.measure(command.ritz)) if command.measure else None
         return Swept(np.array(falls), (float(len(falls) * max(command.repeats, 1)),), (busy,), measured)
+
+    def _damping(self, command: Sweep) -> tuple[Array, float]:
+        site, dtype = self.site, self.block.x.dtype
+        if command.paper:
+            return site.mass.astype(dtype), PAPER_MARGIN
+        if not site.holders and not site.owners:
+            return np.empty(0, dtype), 0.0
+        stale = (site.totals.unordered if command.damped else site.totals.leftover).astype(dtype)
+        return stale, 0.5 * bool(stale.any())
 
     def glide(self, command: Glide) -> Steps[Swept]:
         site, glider = self.site, self._glider or Glider(self.site, self.block)
@@ -126,10 +133,9 @@ class Iterate:
 
     def _measure_rows(self, ritz: bool, rows: slice) -> tuple[float, list[Array]]:
         x = self.block.x[rows]
-        tangents = np.empty_like(x)
-        self.block.whole.measure(rows.start, rows.stop, self.y, tangents)
-        squares = float(np.vdot(tangents, tangents))
-        if not ritz:
+        tangents = np.empty_like(x) if ritz else None
+        squares = self.block.whole.measure(rows.start, rows.stop, self.y, tangents)
+        if tangents is None:
             return squares, []
         slack = x.T @ tangents
         np.multiply(x, self.site.metric[rows, None].astype(x.dtype), out=tangents)
@@ -162,13 +168,16 @@ class Iterate:
         def fill(number: int) -> None:
             rows, random = chunks[number], self._random if seeds is None else np.random.default_rng(seeds[number])
             x = block.x[rows, :rank]
-            x[:] = random.random(x.shape, np.float32)
+            if x.dtype == np.float32 and x.flags.c_contiguous:
+                random.random(dtype=np.float32, out=x)
+            else:
+                x[:] = random.random(x.shape, np.float32)
             x -= 0.5 - 2**-25  # never 0, so no row is
             if old is not None:
                 x[:, kept:] *= _NEW_COLUMNS * (12 / max(rank - kept, 1)) ** 0.5
                 x[:, :kept] *= 0 if order is None else _JITTER
                 x[:, :kept] += old[rows if order is None else order[rows], :kept]
-            normalize(block.x[rows])
+            block.local.normalize(rows.start, rows.stop)
 
         self.site.threads.map(fill, range(len(chunks)))
         return block

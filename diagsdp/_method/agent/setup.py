@@ -210,8 +210,8 @@ def _check_seat(seat: Seat, offered: int) -> None:
     members, agents = seat.members, range(len(seat.names))
     require(
         seat.agent in agents
-        and len(members) == sum(group.size for group in seat.groups) == len(np.unique(members))
-        and (not len(members) or 0 <= members.min() <= members.max() < offered)
+        and len(members) == sum(group.size for group in seat.groups)
+        and (not len(members) or (0 <= members.min() <= members.max() < offered and np.bincount(members).max() == 1))
         and all(
             group.size > 0
             and 0 <= group.number < 2**22

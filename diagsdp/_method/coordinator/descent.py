@@ -138,7 +138,7 @@ class Descent:
             self.objective, self.settings.tol, self.settings.abs_tol
         )
         if self.settings.step == "auto" and not settled and (self._runs_ahead or not self._glides):
-            self.steering.adapt(falls, max(self.sweeps, self.iteration) + stride * length, stride)
+            self.steering.adapt(falls.tolist(), max(self.sweeps, self.iteration) + stride * length, stride)
 
     def smooth(self, thorough: bool, halted: Callable[[], bool] = lambda: False) -> Commands[None]:
         """Over-relaxation leaves noise in y, above all at hubs. Bringing ω down to 1 removes it."""

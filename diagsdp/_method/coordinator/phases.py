@@ -97,5 +97,5 @@ class PhaseRounder:
             squeezed = yield from ask(self._squeeze([1.0] * _BLOCK, steering.omega))
             falls = shaped(squeezed.falls, _BLOCK)
             value, fall = squeezed.value, falls.sum()
-            steering.adapt(falls, _SQUEEZES + block * _BLOCK)
+            steering.adapt(falls.tolist(), _SQUEEZES + block * _BLOCK)
         return value

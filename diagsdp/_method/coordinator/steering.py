@@ -1,11 +1,10 @@
 """The choice of ω and, in DAA, of the damping, from how the objective has been falling."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-
-from diagsdp._base.arrays import Floats
 
 FIRST_OMEGA = 1.75
 _MOST_OMEGA = 1.995
@@ -27,7 +26,7 @@ class Steering:
     _mark: tuple[float, float] = field(default=(_FIRST_MARK, 0.0), init=False)  # sweeps, and the fall then
     _creeps: bool = field(default=False, init=False)
 
-    def adapt(self, falls: Floats, sweeps: float, stride: float = 1.0) -> None:
+    def adapt(self, falls: Sequence[float], sweeps: float, stride: float = 1.0) -> None:
         """Move ω towards Young's optimum for the observed rate. Each fall is that of `stride` sweeps.
 
         Above the optimum the error shrinks by ω − 1 a sweep. Below it, it shrinks by a λ from which the optimum
@@ -36,7 +35,7 @@ class Steering:
         early = len(falls) // 3
         if len(falls) < 3 or min(falls[early], falls[-1]) <= 0:
             return
-        self._follow_trend(sweeps, float(falls[early:].mean()))
+        self._follow_trend(sweeps, sum(falls[early:]) / (len(falls) - early))
         omega = self.omega
         rate = (falls[-1] / falls[early]) ** (0.5 / ((len(falls) - 1 - early) * stride))
         if (omega - 1) ** 0.7 < rate < 1:

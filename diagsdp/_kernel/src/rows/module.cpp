@@ -27,8 +27,9 @@ template <class T> void bind_field(nb::module_ &m, const char *name) {
         for_type<T>(PICK(rows)).multiply(b.f, first, last, out.data());
       }, any, any, exact, Unlocked())
       .def("measure", [](B &b, int first, int last, const Out<double> &y, const Out<T> &tangents) {
-        for_type<T>(PICK(rows)).measure(b.f, first, last, y.data(), tangents.data());
-      }, any, any, exact, exact, Unlocked());
+        return for_type<T>(PICK(rows)).measure(b.f, first, last, y.data(), tangents.data());
+      }, any, any, exact, nb::arg().noconvert().none(), Unlocked())
+      .def("normalize", [](B &b, int first, int last) { for_type<T>(PICK(rows)).normalize(b.f, first, last); }, Unlocked());
 }
 
 }  // namespace

@@ -14,7 +14,8 @@ struct Batches {
 template <class T> struct RowOperations {
   double (*sweep)(const Field<T> &, Batches, T beta, const T *damping, T damping_factor);
   void (*multiply)(const Field<T> &, int first, int last, T *out);
-  void (*measure)(const Field<T> &, int first, int last, double *y, T *tangents);
+  double (*measure)(const Field<T> &, int first, int last, double *y, T *tangents);
+  void (*normalize)(const Field<T> &, int first, int last);
 };
 
 struct RowKernel {

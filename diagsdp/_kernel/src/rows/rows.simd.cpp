@@ -6,8 +6,8 @@
 namespace diagsdp {
 namespace {
 
-constexpr int kSummedBatches = 2;  // in the rows' own precision
-constexpr int kRowsAhead = 4096;   // where the next block of the layout is, which a mesh reads soon after
+constexpr int kSummedBatches = 2, kSummedRows = 64;  // in the rows' own precision
+constexpr int kRowsAhead = 4096;  // where the next block of the layout is, which a mesh reads soon after
 
 // v_j ← normalize(c_j·v_j − g_j) for `count` independent rows, with c_j = damping_j − beta·‖g_j‖, in three passes.
 // The first two end in square roots, with a row in each lane. Other groups of rows take their turn while those last.
@@ -132,26 +132,45 @@ template <class T> void multiply(const Field<T> &f, int first, int last, T *out)
   });
 }
 
-// y_j = v_j·g_j and, from the first row of `tangents` on, g_j − y_j·v_j.
-template <class T> void measure(const Field<T> &f, int first, int last, double *y, T *tangents) {
-  with_shape(f, last, [&](auto shape) {
+// y_j = v_j·g_j. Returns Σ‖g_j − y_j·v_j‖², and writes those vectors from the first row of `tangents` on, if it is given.
+template <class T> double measure(const Field<T> &field, int first, int last, double *y, T *tangents) {
+  return with_shape(field, last, [=](auto shape) {
     constexpr int L = kLanes<T>, W = shape.width;
+    const Field<T> f = field;
     const int width = W ? W : f.width;
-    Vector<T> g[(W ? W : kMaxWidth) / L];
+    Vector<T> g[(W ? W : kMaxWidth) / L], run = {};
+    double squares = 0;
     for (int j = first; j < last; ++j) {
       gather<T, W, shape.plain>(f, j, g);
       const T *row = f.x + size_t(j) * width;
       Vector<T> along = {};
       for (int k = 0; k < width / L; ++k) along += g[k] * load(row + k * L);
       const T dot = total<T>(along);
-      T *tangent = tangents + size_t(j - first) * width;
-      for (int k = 0; k < width / L; ++k) store(tangent + k * L, g[k] - dot * load(row + k * L));
-      y[j] = dot;
+      Vector<T> sum = {};
+      for (int k = 0; k < width / L; ++k) {
+        const Vector<T> tangent = g[k] - dot * load(row + k * L);
+        if (tangents) store(tangents + size_t(j - first) * width + k * L, tangent);
+        sum += tangent * tangent;
+      }
+      y[j] = dot, run += sum;
+      if (j % kSummedRows == 0) squares += total<T>(run), run = Vector<T>{};
     }
+    return squares + total<T>(run);
   });
 }
 
-template <class T> constexpr RowOperations<T> operations = {sweep<T>, multiply<T>, measure<T>};
+template <class T> void normalize(const Field<T> &f, int first, int last) {
+  constexpr int L = kLanes<T>;
+  const size_t width = f.width;
+  for (T *row = f.x + first * width, *end = f.x + last * width; row < end; row += width) {
+    Vector<T> squares = {};
+    for (size_t k = 0; k < width; k += L) squares += load(row + k) * load(row + k);
+    const T length = root(total<T>(squares));
+    for (size_t k = 0; k < width; k += L) store(row + k, load(row + k) / length);
+  }
+}
+
+template <class T> constexpr RowOperations<T> operations = {sweep<T>, multiply<T>, measure<T>, normalize<T>};
 
 }  // namespace
 
