@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from diagsdp._base.settings import Settings
 from diagsdp._hosts.provisioning import split
 
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-ROUNDS = 5  # of the runs that are compared. Medians count: a best run is more often one that needed only one core
+ROUNDS = 9  # of the runs that are compared. Medians count: a best run is more often one that needed only one core
 
 
 def finish(process: subprocess.Popen[bytes]) -> tuple[Any, float]:
@@ -98,26 +99,40 @@ def row(name: str, result: Any, *rest: str) -> list[object]:
     return [name, result["iterations"], *(f"{seconds[phase]:.1f}" for phase in ("solve", "certify", "round")), *rest]
 
 
+def side_by_side() -> tuple[Any, float]:
+    """The slower of two separate solves at once, which shows how much the machine's two cores hinder each other."""
+    with ThreadPoolExecutor(2) as pool:
+        return max(pool.map(lambda _: child("solve", 1000, 1), range(2)), key=lambda run: certified_in(run[0]))
+
+
 def million() -> str:
     names = "one thread", "two threads", "two agents", "two agents, with checkpoints and a trace"
     rounds = [
-        (child("solve", 1000, 1), child("solve", 1000, 2), on_daemons(1000, 2, False), on_daemons(1000, 2))
+        (
+            child("solve", 1000, 1),
+            child("solve", 1000, 2),
+            on_daemons(1000, 2, False),
+            on_daemons(1000, 2),
+            side_by_side(),
+        )
         for _ in range(ROUNDS)
     ]
     ranked = [sorted(runs, key=lambda figures: certified_in(figures[0])) for runs in zip(*rounds, strict=True)]
-    medians = [runs[ROUNDS // 2] for runs in ranked]
+    *medians, (separate, _) = [runs[ROUNDS // 2] for runs in ranked]
     one = medians[0][0]
     rows = [
         row(name, result, f"{certified_in(one) / certified_in(result):.2f}×", f"{memory:.0f}")
         for name, (result, memory, *_) in zip(names, medians, strict=True)
     ]
     of_best = [certified_in(ranked[0][0][0]) / certified_in(runs[0][0]) for runs in ranked[1:3]]
+    unshared = 2 * certified_in(one) / certified_in(separate)
     # A sweep reads and writes each row, and reads four weights, four columns and a start.
     traffic, bandwidth = 1e6 * (2 * 4 * one["rank"] + 36) * one["speed"], child("bandwidth")[0]
     return (
         table(["", "sweeps", "solve (s)", "certify (s)", "round (s)", "speed-up", "peak MB a process"], rows)
         + f"\n\nThe median of {ROUNDS} runs each, taken in turns; the speed-up is of solve + certify. Between the best "
         f"runs it is {of_best[0]:.2f}× for two threads and {of_best[1]:.2f}× for two agents. "
+        f"Two separate solves side by side, which share nothing, gain {unshared:.2f}×. "
         "One thread's sweep moves at least "
         f"{traffic / 1e9:.1f} GB/s, which is {traffic / bandwidth:.0%} of the {bandwidth / 1e9:.1f} GB/s that one "
         "thread reaches when it scales a 512 MB array in place."
