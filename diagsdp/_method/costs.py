@@ -20,6 +20,11 @@ def krylov_step(rows: float, entries: float, double: bool, links: int) -> float:
     return 3e-6 + work + _EXCHANGE * bool(links) + _LINK * links
 
 
+def fingerprint(entries: float) -> float:
+    """Lanczos draws its start from a hash of the matrix."""
+    return 1.7e-8 * entries
+
+
 def dense_factor(rows: float, is_complex: bool = False) -> float:
     return 1e-4 + (1.4e-8 * rows**2 + 1.4e-11 * rows**3) * (COMPLEX_WORK if is_complex else 1)
 

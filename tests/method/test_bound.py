@@ -18,6 +18,7 @@ from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
 from diagsdp._method.coordinator.certificate.filters import FAILURE_PROBABILITY, chi_squared_floor
+from diagsdp._method.coordinator.certificate.ways import Filters
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.messages.certificate import Factor
 from diagsdp._method.messages.descent import Measure
@@ -83,6 +84,15 @@ def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
     method, chance = ("cholesky", 0) if proof in ("dense", "sparse") else (proof, 1e-6)
     assert result.certificate == {"method": method, "failure_probability": chance}
     assert_sound(problem, result)
+
+
+@pytest.mark.parametrize("rows", [1000, 1500])
+def test_a_full_matrix_is_factorized_without_a_trial_of_lanczos(monkeypatch, rows):
+    """Hashing its entries for the trial would take most of the time that a success could save."""
+    monkeypatch.setattr(Filters, "attempt", lambda *_: pytest.fail("Lanczos was tried"))
+    upper = np.triu(np.random.default_rng(rows).normal(size=(rows, rows)), 1)
+    result = run(quadratic_of(sp.csr_array(upper + upper.T)), Settings())
+    assert (result.status, result.certificate["method"]) == ("optimal", "cholesky")
 
 
 @pytest.mark.parametrize("sparse", [False, True])

@@ -12,8 +12,7 @@ from diagsdp._method.coordinator.setup import Plan
 
 DOMINANCE = Proof("diagonal dominance")
 
-_LUCKY_STEPS = 12  # what Lanczos takes where the spectrum has a wide gap
-_GAPLESS = 0.9  # sweeps·√δ, from which on the descent has been too slow for there to be one
+_GAPLESS = 0.9  # sweeps·√δ, from which on the descent has been too slow for the spectrum to have a wide gap
 
 _SETTLED = 1.25  # nothing more is to be had at this ratio between what is proved and what is ruled out
 _FEW_FACTORS, _MANY_FACTORS = 3, 12  # trials that are worth starting on, and that narrow δ down from anywhere
@@ -110,8 +109,7 @@ class Certifier:
 
     def _may_be_lucky(self, goal: float, top: float, sweeps: int) -> bool:
         """Whether Lanczos should have part of a dense factorization's time first: with a gap, it is far quicker."""
-        lucky = self._filters.start_cost + _LUCKY_STEPS * self._filters.step_cost(goal, top)
-        worthwhile = self._factors.cost(goal) > 2 * lucky
+        worthwhile = self._factors.cost(goal) > 2 * self._filters.lucky_cost(goal, top)
         quick_descent = 0 < sweeps * math.sqrt(goal) < _GAPLESS
         return self._factors.is_dense and self._filters.exploits_gaps and worthwhile and quick_descent
 

@@ -19,6 +19,7 @@ _TERM_ERROR = 0.6 * sys.float_info.epsilon  # the unit roundoff, and a fifth mor
 
 _SWEPT_STEPS, _SHARED_STEPS = 0.35, 0.65  # Lanczos's steps against Chebyshev's: with all rows private, and with none
 _STEPS_A_SWEEP = 2  # Lanczos seldom needs more for each sweep that the descent took
+_LUCKY_STEPS = 12  # what Lanczos takes where the spectrum has a wide gap
 _PATIENCE = 3  # a filter is given up at this many times Chebyshev's steps …
 _STEPS_A_ROW = 20  # … or at these: without rounding errors Lanczos would be exact after one step a row
 _THIN = 0.25  # the share of shared rows below which a factor of the private ones saves most exchanges
@@ -88,6 +89,11 @@ class Filters:
         if sweeps and self.exploits_gaps:
             steps = min(steps, _STEPS_A_SWEEP * sweeps + FIRST_STEPS)
         return self.start_cost + steps * self.step_cost(goal, top)
+
+    def lucky_cost(self, goal: float, top: float) -> float:
+        """Where the spectrum has a wide gap. So few steps cost less than the hash that comes before them."""
+        steps = _LUCKY_STEPS * self.step_cost(goal, top)
+        return self.start_cost + costs.fingerprint(max(self._scale.entries)) + steps
 
     def step_cost(self, goal: float, top: float) -> float:
         scale = self._scale
