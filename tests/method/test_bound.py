@@ -90,8 +90,7 @@ def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
 def test_a_full_matrix_is_factorized_without_a_trial_of_lanczos(monkeypatch, rows):
     """Hashing its entries for the trial would take most of the time that a success could save."""
     monkeypatch.setattr(Filters, "attempt", lambda *_: pytest.fail("Lanczos was tried"))
-    upper = np.triu(np.random.default_rng(rows).normal(size=(rows, rows)), 1)
-    result = run(quadratic_of(sp.csr_array(upper + upper.T)), Settings())
+    result = run(quadratic_of(random_matrix(np.random.default_rng(rows), rows, density=1)), Settings())
     assert (result.status, result.certificate["method"]) == ("optimal", "cholesky")
 
 
