@@ -10,7 +10,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # Each of these tests starts daemons or scripts, and spends most of its time waiting for Python to load.
 PROCESS_TESTS := tests/cluster tests/hosts tests/examples tests/benchmarks
 
-.PHONY: demo test test-processes test-slow test-compose test-image test-base-image test-install dist lint format proto clean
+.PHONY: demo test test-processes test-slow test-compose test-image test-base-image test-install work-table dist lint format proto clean
 
 demo: .venv/.runs
 	$(BIN)/python examples/demo.py
@@ -23,6 +23,10 @@ test-processes: .venv/.develops
 
 test-slow: .venv/.develops
 	$(BIN)/pytest -m slow $(ARGS)
+
+# Rewrites tests/work/table.csv. ARGS="--dry-run torus" only prints, and only the rows with that word in their names.
+work-table: .venv/.develops
+	PYTHONPATH=tests $(BIN)/python -m work.table $(ARGS)
 
 test-install: .venv/.develops dist
 	DIAGSDP_DIST=$(abspath $(DIST)) $(BIN)/pytest -m install tests/install $(ARGS)
