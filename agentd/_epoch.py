@@ -16,7 +16,7 @@ from diagsdp._hosts.config import AgentConfig
 from diagsdp._method.agent import Agent
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.messages import Command, Packet, Pause, Report
-from diagsdp._method.messages.setup import Begin
+from diagsdp._method.setup.commands import Begin
 from diagsdp._method.topology import Group
 from diagsdp._proto import orchestrator_pb2
 from diagsdp._wire.codec import decode_seat, encode_report

@@ -74,7 +74,7 @@ class Session:
         self._routes = Routes(credentials, config.proxy, tunnels, self._tell_detour)
 
     async def run(self) -> End | None:
-        """Follow the orchestrator to the end of the job. None if it has hung up before."""
+        """InteriorSteps the orchestrator to the end of the job. None if it has hung up before."""
         end = None
         try:
             end = await first_of(self._follow(), self._beat())

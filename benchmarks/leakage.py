@@ -22,8 +22,8 @@ from trips import split
 
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.objects import as_instance
-from diagsdp._method.agent.site import Site
 from diagsdp._method.features import ALL_FEATURES, Feature
+from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.simulator import Simulation
 from diagsdp._problems.formulate import formulate
@@ -63,7 +63,7 @@ class Listener:
 
         def note_factor(site, block, owners=None, slot=None, parts=None):
             """The certificate scales its parts, by a factor that every agent knows."""
-            if size := np.linalg.norm(site.borrowed_parts(block)):
+            if size := np.linalg.norm(site.exchange.borrowed_parts(block)):
                 self.factors[block.kind] = 1.0 if parts is None else np.linalg.norm(parts) / size
             return send_parts(site, block, owners, slot, parts)
 

@@ -7,14 +7,35 @@ import numpy as np
 
 from diagsdp._base.errors import ProtocolError
 from diagsdp._base.settings import MAX_AGENTS
-from diagsdp._method.messages import COMMANDS, Command, Report
+from diagsdp._method.answer.commands import AnswerCommand
+from diagsdp._method.certificate.commands import CertificateCommand
+from diagsdp._method.constraints.commands import ConstraintCommand
+from diagsdp._method.descent.commands import DescentCommand
+from diagsdp._method.groups.commands import GroupsCommand
+from diagsdp._method.interior.commands import InteriorCommand
+from diagsdp._method.messages import Command, Report
+from diagsdp._method.messages.asking import Together
 from diagsdp._method.messages.base import Masked
-from diagsdp._method.messages.together import Together
+from diagsdp._method.phases.commands import PhasesCommand
+from diagsdp._method.rounding.commands import RoundingCommand
+from diagsdp._method.setup.commands import SetupCommand
 from diagsdp._method.topology import Group, Seat
 from diagsdp._proto import method_pb2, orchestrator_pb2, report_pb2
 from diagsdp._wire.records import fields_of, values_of
 
-_COMMANDS = {kind.__name__: kind for kind in COMMANDS}
+_STAGES = (
+    SetupCommand,
+    DescentCommand,
+    ConstraintCommand,
+    InteriorCommand,
+    CertificateCommand,
+    RoundingCommand,
+    PhasesCommand,
+    GroupsCommand,
+    AnswerCommand,
+)
+COMMANDS: tuple[type[Command], ...] = tuple(kind for stage in _STAGES for kind in stage.__subclasses__())
+_COMMANDS = {kind.wire_name: kind for kind in COMMANDS}
 _SLOTS = {slot.message_type.name: slot.name for slot in method_pb2.Command.DESCRIPTOR.fields if slot.message_type}
 
 
@@ -22,7 +43,7 @@ def encode_command(command: Command) -> method_pb2.Command:
     values = fields_of(command)
     if isinstance(command, Together):
         values = {name: encode_command(half) for name, half in values.items()}
-    slot: dict[str, Any] = {_SLOTS[type(command).__name__]: values}
+    slot: dict[str, Any] = {_SLOTS[command.wire_name]: values}
     return method_pb2.Command(**slot)
 
 
@@ -31,7 +52,7 @@ def decode_command(message: method_pb2.Command) -> Command:
     if slot is None:
         raise ProtocolError("the orchestrator gave an unknown command. Install the same release on every host.")
     body = getattr(message, slot)
-    if body.DESCRIPTOR.name == Together.__name__:
+    if body.DESCRIPTOR.name == Together.wire_name:
         return Together(decode_command(body.first), decode_command(body.second))
     command: Command = _COMMANDS[body.DESCRIPTOR.name](**values_of(body))
     return command

@@ -10,14 +10,15 @@ import numpy as np
 import pytest
 
 from diagsdp._base.errors import ProtocolError
-from diagsdp._method.messages import COMMANDS, Kind, Packet, Report
+from diagsdp._method.descent.commands import Measure, Reshape
+from diagsdp._method.messages import Kind, Packet, Report
+from diagsdp._method.messages.asking import Together
 from diagsdp._method.messages.base import Masked
-from diagsdp._method.messages.descent import Measure, Reshape
-from diagsdp._method.messages.together import Together
 from diagsdp._method.topology import Group, Seat
 from diagsdp._proto import agent_pb2, method_pb2
 from diagsdp._wire import codec
 from diagsdp._wire.chunks import cut_packet, join_packets
+from diagsdp._wire.codec import COMMANDS
 
 ROOT = Path(__file__).parents[2]
 SEAT = Seat(1, ("a", "b", "c"), (Group(0, (0, 1), 2), Group(2, (1, 2), 1)), np.array([4, 0, 2]))
@@ -61,7 +62,7 @@ def test_generated_code_is_not_stale(tmp_path):
 def test_the_proto_files_have_the_commands_and_kinds_of_the_method():
     slots = method_pb2.Command.DESCRIPTOR.fields
     in_proto = {slot.message_type.name: set(slot.message_type.fields_by_name) for slot in slots}
-    assert in_proto == {kind.__name__: {field.name for field in fields(kind)} for kind in (*COMMANDS, Together)}
+    assert in_proto == {kind.wire_name: {field.name for field in fields(kind)} for kind in (*COMMANDS, Together)}
     assert dict(agent_pb2.Kind.items()) == {"KIND_UNSPECIFIED": 0} | {f"KIND_{kind.name}": kind for kind in Kind}
 
 

@@ -7,7 +7,7 @@ from support.reference import sequential_order, sequential_sweep
 from support.stand_ins import Tap
 
 from diagsdp._base.settings import Settings
-from diagsdp._method.agent.iterate import PAPER_MARGIN
+from diagsdp._method.descent.iterate import PAPER_MARGIN
 from diagsdp._method.simulator import Simulation
 from diagsdp._partition.parts import build_parts
 

@@ -17,11 +17,11 @@ from support.soundness import assert_sound
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
-from diagsdp._method.coordinator.certificate.filters import FAILURE_PROBABILITY, chi_squared_floor
-from diagsdp._method.coordinator.certificate.ways import Filters
+from diagsdp._method.certificate.commands import Factor
+from diagsdp._method.certificate.filters import FAILURE_PROBABILITY, chi_squared_floor
+from diagsdp._method.certificate.ways import Filters
+from diagsdp._method.descent.commands import Measure
 from diagsdp._method.features import ALL_FEATURES
-from diagsdp._method.messages.certificate import Factor
-from diagsdp._method.messages.descent import Measure
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.quadratic import RankOne
@@ -130,7 +130,7 @@ def test_the_attempts_of_a_job_share_the_failure_probability():
 
 
 def test_columns_are_added_when_the_rank_is_too_low(monkeypatch):
-    monkeypatch.setattr("diagsdp._method.coordinator.ranks._FIRST_RANK", 2)
+    monkeypatch.setattr("diagsdp._method.descent.ranks._FIRST_RANK", 2)
     problem = quadratic_of(random_matrix(np.random.default_rng(0), 60))
     assert run(problem, Settings(rank=2)).status == "stalled"
     for result in (run(problem, Settings()), Simulation(partition(problem, 3), Settings()).run()):

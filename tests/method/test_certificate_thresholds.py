@@ -17,13 +17,13 @@ from support.quadratics import quadratic_of
 
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
-from diagsdp._method.agent.certificate import private_rows
-from diagsdp._method.agent.certificate.prover import Prover
-from diagsdp._method.coordinator.asking import ask
-from diagsdp._method.coordinator.certificate.certifier import Certifier
-from diagsdp._method.coordinator.certificate.filters import chi_squared_floor
+from diagsdp._method.certificate import private_rows
+from diagsdp._method.certificate.agent import Prover
+from diagsdp._method.certificate.commands import Factor, Lanczos
+from diagsdp._method.certificate.coordinator import Certifier
+from diagsdp._method.certificate.filters import chi_squared_floor
 from diagsdp._method.features import ALL_FEATURES
-from diagsdp._method.messages.certificate import Factor, Lanczos
+from diagsdp._method.messages.asking import ask
 from diagsdp._method.simulator import Simulation
 from diagsdp._partition.parts import build_parts
 from diagsdp._problems.quadratic import RankOne
@@ -98,7 +98,7 @@ def play(monkeypatch):
             def run(self):
                 raise ScriptEndedError((yield from script(Bench(simulation, self.certifier, y))))
 
-        monkeypatch.setattr("diagsdp._method.coordinator.coordinator.Search", Scripted)
+        monkeypatch.setattr("diagsdp._method.coordinator.Search", Scripted)
         with pytest.raises(ScriptEndedError) as ended:
             simulation.run()
         return ended.value.args[0]

@@ -13,7 +13,7 @@ from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.constraint_list import with_constraints
 from diagsdp._inputs.objects import as_instance
-from diagsdp._method.coordinator import effort
+from diagsdp._method import effort
 from diagsdp._method.simulator import Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.formulate import formulate

@@ -9,13 +9,12 @@ from support.soundness import assert_sound
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method.coordinator import coordinator, pace
-from diagsdp._method.coordinator.asking import ask, together
+from diagsdp._method import coordinator, pace
+from diagsdp._method.certificate.commands import CertificateCommand, Filter
+from diagsdp._method.descent.commands import HeavyBallSteps, Measure, Sweep, SweepAsync
 from diagsdp._method.messages import Kind
-from diagsdp._method.messages.certificate import CertificateCommand, Filter
-from diagsdp._method.messages.descent import Glide, Measure, Sweep, SweepAsync
-from diagsdp._method.messages.rounding import Project
-from diagsdp._method.messages.together import Together
+from diagsdp._method.messages.asking import Together, ask, together
+from diagsdp._method.rounding.commands import Project
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.parts import build_parts
 from diagsdp._problems.quadratic import RankOne
@@ -76,7 +75,7 @@ def test_a_step_with_momentum_is_the_formula():
     problem, factors, steps = awkward("hubs"), [], []
 
     def note(command, _):
-        if isinstance(command, Measure | Glide):
+        if isinstance(command, Measure | HeavyBallSteps):
             factors.append(simulation.agents[0].snapshot().astype(float))
             steps.append(command)
 
@@ -100,7 +99,7 @@ def test_too_long_a_step_is_shortened(monkeypatch, seed):
     problem = quadratic_of(abs(random_matrix(np.random.default_rng(0), 40, 1.0)))
     parts = same_vertices(problem, 3, np.random.default_rng(0))
     _, commands = until_the_proof(parts, replace(SETTINGS, seed=seed))
-    radii = [command.radius for command in commands if isinstance(command, Glide)]
+    radii = [command.radius for command in commands if isinstance(command, HeavyBallSteps)]
     assert radii[1] < 0.1 < 0.3 < radii[-1]
     assert len(radii) <= 12
 
@@ -136,14 +135,14 @@ def test_local_sweeps_on_a_thin_boundary_gain_more_from_each_exchange():
 
 def test_daa_runs_ahead_where_the_boundary_is_very_thin():
     _, commands = until_the_proof(strips(64, 2), replace(SETTINGS, algorithm="daa", tol=1e-2))
-    assert {type(command) for command in commands} & {Glide, Sweep, SweepAsync} == {SweepAsync}
+    assert {type(command) for command in commands} & {HeavyBallSteps, Sweep, SweepAsync} == {SweepAsync}
 
 
-@pytest.mark.parametrize(("staleness", "kind"), [(None, Glide), (8, SweepAsync)])
+@pytest.mark.parametrize(("staleness", "kind"), [(None, HeavyBallSteps), (8, SweepAsync)])
 def test_on_a_thick_boundary_daa_keeps_in_step_unless_told_otherwise(staleness, kind):
     parts = same_vertices(awkward("hubs"), 3, np.random.default_rng(0))
     _, commands = until_the_proof(parts, replace(SETTINGS, algorithm="daa", staleness=staleness, tol=1e-2))
-    assert {type(command) for command in commands} & {Glide, Sweep, SweepAsync} == {kind}
+    assert {type(command) for command in commands} & {HeavyBallSteps, Sweep, SweepAsync} == {kind}
 
 
 def test_without_the_features_only_the_first_release_s_packets_travel():

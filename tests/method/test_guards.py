@@ -9,9 +9,9 @@ from support.quadratics import quadratic_of, spin_glass
 from diagsdp._base.errors import InputError, ProtocolError
 from diagsdp._base.settings import Settings
 from diagsdp._method.agent import Agent
+from diagsdp._method.certificate.commands import Factor
+from diagsdp._method.descent.commands import Measure
 from diagsdp._method.messages import Kind, Packet
-from diagsdp._method.messages.certificate import Factor
-from diagsdp._method.messages.descent import Measure
 from diagsdp._method.simulator import Simulation
 from diagsdp._method.topology import find_topology
 from diagsdp._partition.partition import partition

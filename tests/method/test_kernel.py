@@ -13,7 +13,7 @@ from support.quadratics import random_matrix, spin_glass
 from support.reference import sequential_sweep
 
 from diagsdp._kernel import Field32, Field64, Matrix
-from diagsdp._method.agent.layout import lay_out
+from diagsdp._method.local.layout import lay_out
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

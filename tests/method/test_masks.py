@@ -15,14 +15,13 @@ from diagsdp._base.errors import ProtocolError, RunError
 from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._kernel import exchange as kernel
-from diagsdp._method import fixed_point
-from diagsdp._method.agent import masks, sums
-from diagsdp._method.agent.row_masks import DITHER, add_masked
+from diagsdp._method.descent.commands import Measure
+from diagsdp._method.exchange import fixed_point, masks, sums
+from diagsdp._method.exchange.row_masks import DITHER, add_masked
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.messages import Kind, Report
 from diagsdp._method.messages.base import Figures, Masked, Total
-from diagsdp._method.messages.descent import Measure
-from diagsdp._method.messages.setup import Begin, Survey, Surveyed
+from diagsdp._method.setup.commands import Begin, Survey, Surveyed
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._problems.quadratic import RankOne
 
@@ -187,8 +186,8 @@ def test_an_owner_gets_the_true_sums_within_the_stated_error(count, step):
     np.testing.assert_array_equal(site.totals.diagonal, problem.diagonal[order])
     np.testing.assert_allclose(site.totals.elsewhere, abs(others).sum(axis=1), rtol=1e-14)
     error = abs(block.external - others @ block.x).max(axis=1)
-    assert (error <= (site.part_error(block) + 4 * np.finfo(block.x.dtype).eps) * site.metric).all()
-    assert site.part_error(block) < 1e-10
+    assert (error <= (site.exchange.part_error(block) + 4 * np.finfo(block.x.dtype).eps) * site.metric).all()
+    assert site.exchange.part_error(block) < 1e-10
     assert step == "auto" or not site.totals.leftover.any()
 
 
@@ -197,7 +196,7 @@ def test_a_part_beyond_its_limit_ends_the_job():
     iterate = simulation.agents[1]._setup.iterate
     iterate.block.x *= 1e3
     with pytest.raises(RunError, match="too large to be masked"):
-        list(iterate.site.send_parts(iterate.block))
+        list(iterate.site.exchange.send_parts(iterate.block))
 
 
 def test_the_orchestrator_gets_totals_and_rough_sizes():
@@ -266,9 +265,9 @@ def test_the_last_bits_of_a_sum_do_not_show_which_edges_lie_together():
     _, parts = parties(size=60)
     iterate = arranged(parts).agents[0]._setup.iterate
     site, block, order = iterate.site, iterate.block, iterate.site.layout.order
-    exponents = site.scales + site._encoding(block).exponent
+    exponents = site.exchange.scales + site.exchange._encoding(block).exponent
     total = add_masked(
-        [(site.holders[h].rows, values) for h, values in iterate.parts.items()], exponents, block.columns
+        [(site.exchange.holders[h].rows, values) for h, values in iterate.parts.items()], exponents, block.columns
     )
     x = block.x[:, : block.columns]
     shares = [(part.couplings[order][:, order] / site.constants.scale).astype(np.float32) for part in parts[1:]]

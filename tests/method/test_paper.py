@@ -10,12 +10,12 @@ from support.reference import dense, relaxation_minimum, sequential_order, seque
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method.agent import layout
-from diagsdp._method.agent.iterate import PAPER_MARGIN
-from diagsdp._method.coordinator import pace
+from diagsdp._method import pace
+from diagsdp._method.descent.commands import Sweep
+from diagsdp._method.descent.iterate import PAPER_MARGIN
 from diagsdp._method.features import ALL_FEATURES
-from diagsdp._method.messages.descent import Sweep
-from diagsdp._method.messages.setup import Arrange
+from diagsdp._method.local import layout
+from diagsdp._method.setup.commands import Arrange
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._partition.parts import build_parts

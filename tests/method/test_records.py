@@ -7,14 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from diagsdp._kernel import Matrix
-from diagsdp._method.agent.certificate.slack import Slack
-from diagsdp._method.messages.descent import Measure, Reshape
-from diagsdp._method.messages.search import Gauge, Restart
+from diagsdp._method.certificate.slack import Slack
+from diagsdp._method.descent.commands import Measure, MeasureGraph, Reshape, Restart
 
 
 def test_records_are_equal_by_class_and_value():
     assert Reshape(8, False) == replace(Reshape(16, False), rank=8) != Reshape(8, True)
-    assert len({Gauge(), Restart(), Gauge(), Measure(True), Measure(True)}) == 3
+    assert len({MeasureGraph(), Restart(), MeasureGraph(), Measure(True), Measure(True)}) == 3
     assert repr(Reshape(8, True)) == "Reshape(rank=8, double=True)"
 
 

@@ -19,7 +19,7 @@ from support.quadratics import random_matrix, spin_glass
 
 import diagsdp
 from diagsdp._base.settings import Settings
-from diagsdp._method.messages.rounding import Refine
+from diagsdp._method.rounding.commands import Refine
 from diagsdp._method.simulator import Conditions, Simulation
 
 BRIEF = {"max_iterations": 30, "threads": 1}  # the rounding does not need a solved relaxation

@@ -11,7 +11,7 @@ from support.quadratics import quadratic_of, random_matrix, scatter
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method.messages.rounding import Anneal, Graft, Project, RoundingCommand
+from diagsdp._method.rounding.commands import Anneal, Crossover, Project, RoundingCommand
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 
@@ -69,7 +69,7 @@ def test_a_thin_boundary_costs_fewer_trips_still():
 def test_agents_of_the_first_release_get_its_commands_only():
     whole = cut_quadratic(torus_adjacency(12))
     result, commands = simulate(partition(whole, 3), replace(BRIEF, polish=500), features=frozenset())
-    assert {type(command) for command, _ in commands} == {Project, Anneal, Graft}
+    assert {type(command) for command, _ in commands} == {Project, Anneal, Crossover}
     assert result.value == 288
 
 

@@ -10,7 +10,7 @@ from support.soundness import assert_sound
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method.agent import slots
+from diagsdp._method.setup import slots
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.quadratic import RankOne

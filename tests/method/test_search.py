@@ -12,12 +12,11 @@ from support.soundness import assert_sound
 import diagsdp
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method.coordinator import effort
-from diagsdp._method.coordinator.certificate.certifier import Certifier
-from diagsdp._method.coordinator.certificate.filters import Proof
-from diagsdp._method.coordinator.search import decisions
-from diagsdp._method.messages.descent import Reshape
-from diagsdp._method.messages.search import Follow
+from diagsdp._method import decisions, effort
+from diagsdp._method.certificate.coordinator import Certifier
+from diagsdp._method.certificate.filters import Proof
+from diagsdp._method.descent.commands import Reshape
+from diagsdp._method.interior.commands import InteriorSteps
 from diagsdp._method.simulator import Simulation
 
 
@@ -45,7 +44,7 @@ def test_the_second_order_finish_reaches_a_closed_form():
     problem = quadratic_of(graph)
     result, given = commands_of([problem], Settings(tol=1e-9))
     assert result.status == "optimal"
-    assert any(isinstance(command, Follow) for command in given)
+    assert any(isinstance(command, InteriorSteps) for command in given)
     assert result.bound == pytest.approx(-40, abs=40 * 40 * 1e-5)
     assert_sound(problem, result)
 

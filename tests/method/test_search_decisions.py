@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from diagsdp._method.coordinator import ranks
-from diagsdp._method.coordinator.search import decisions
-from diagsdp._method.coordinator.search.decisions import Check, Failure, Lessons, Remedy
-from diagsdp._method.coordinator.steering import Steering
-from diagsdp._method.messages.search import Gauged
+from diagsdp._method import decisions
+from diagsdp._method.decisions import Check, Failure, Lessons, Remedy
+from diagsdp._method.descent import ranks
+from diagsdp._method.descent.commands import GraphShape
+from diagsdp._method.descent.step_sizes import OverRelaxation
 
 SLOW = Failure(
     depth=2e-4, goal=1e-4, surprise=3, fullness=0.0, at_rest=False, iteration=100, can_grow=True, low_rank=True
@@ -55,7 +55,7 @@ def test_a_quick_descent_hides_more_of_the_depth():
 
 def test_omega_rises_less_where_the_fall_shrinks_slowly():
     def friction(power):
-        steering = Steering()
+        steering = OverRelaxation()
         for first in range(8, 800, 8):
             steering.adapt(np.arange(first, first + 8.0) ** -power, first + 8)
         return (2 - steering.omega) * 800
@@ -149,6 +149,6 @@ def test_only_slow_links_make_the_sweeps_end_before_a_time_limit():
 
 def test_the_rank_follows_the_breadth_and_falls_with_hubs():
     def rank(breadth, evenness):
-        return ranks.for_shape(100_000, 100_000.0, Gauged(breadth, 100_000 / evenness))
+        return ranks.for_shape(100_000, 100_000.0, GraphShape(breadth, 100_000 / evenness))
 
     assert rank(600, 1) <= 24 < rank(50_000, 0.03) < rank(50_000, 1)

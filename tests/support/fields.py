@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from support.quadratics import random_matrix
 
 from diagsdp._kernel import Field32, Field64, Matrix, aligned_zeros
-from diagsdp._method.agent.layout import lay_out
+from diagsdp._method.local.layout import lay_out
 
 NOTHING = np.zeros(0, int)
 TOLERANCE = {np.float32: 2e-4, np.float64: 1e-12}

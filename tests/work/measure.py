@@ -3,8 +3,8 @@
 from threadpoolctl import threadpool_limits
 
 from diagsdp._base.settings import Settings
-from diagsdp._method.messages.certificate import Adapt, Factor
-from diagsdp._method.messages.together import Together
+from diagsdp._method.certificate.commands import Factor, LanczosSteps
+from diagsdp._method.messages.asking import Together
 from diagsdp._method.simulator import Conditions, Simulation
 
 
@@ -22,7 +22,7 @@ def solve(parts, settings, trusted=True, start=None):
             count(command.second, [report.under("second.") for report in reports])
         elif isinstance(command, Factor):
             factorizations.append(command)
-        elif isinstance(command, Adapt):
+        elif isinstance(command, LanczosSteps):
             steps_of_attempt[command.attempt] = int(command.figures.merged(reports, simulation.topology.names).steps)
 
     network = Conditions(delay=float(len(parts) > 1), sweep_seconds=(1e-6,))

@@ -18,7 +18,7 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._base.errors import ProtocolError, RunError
 from diagsdp._base.record import record
-from diagsdp._method import fixed_point
+from diagsdp._method.exchange import fixed_point
 
 
 class Merge(Enum):
@@ -113,12 +113,14 @@ class Command:
     """What the coordinator tells all agents at once."""
 
     figures: ClassVar[type[Figures]]  # with which they answer
+    wire_name: ClassVar[str]  # of its twin in proto/, which never changes
 
 
 class Answered(Command, Generic[_F]):
     """A command, with the type of its figures in brackets."""
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, wire_name: str | None = None) -> None:
+        cls.wire_name = wire_name or cls.__name__
         for base in getattr(cls, "__orig_bases__", ()):
             if (arguments := get_args(base)) and isinstance(arguments[0], type):
                 cls.figures = arguments[0]
@@ -143,7 +145,7 @@ def require(holds: bool, what: str) -> None:
 _T = TypeVar("_T")
 
 
-def due(state: _T | None) -> _T:
+def expect(state: _T | None) -> _T:
     """What an earlier command should have left at an agent."""
     if state is None:
         raise ProtocolError("the orchestrator gave a command out of turn. Run the same release on every host.")

@@ -1,0 +1,175 @@
+"""An agent takes commands and packets, and returns what to send. Each command goes to the stage that it belongs to."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+from diagsdp._base.arrays import Array, Indices
+from diagsdp._base.outcome import Rows
+from diagsdp._method.answer.agent import Answer
+from diagsdp._method.answer.commands import AnswerCommand
+from diagsdp._method.certificate.agent import Prover
+from diagsdp._method.certificate.commands import CertificateCommand
+from diagsdp._method.constraints.agent import Lagrangian
+from diagsdp._method.constraints.commands import ConstraintCommand, Pose
+from diagsdp._method.descent.agent import Sweeper
+from diagsdp._method.descent.commands import DescentCommand, Reshape
+from diagsdp._method.exchange.mailbox import Steps, side_by_side
+from diagsdp._method.features import ALL_FEATURES, Feature
+from diagsdp._method.groups.agent import Groups
+from diagsdp._method.groups.commands import GroupsCommand
+from diagsdp._method.interior.agent import Searcher
+from diagsdp._method.interior.commands import InteriorCommand
+from diagsdp._method.messages import Command, Packet, Pause, Report
+from diagsdp._method.messages.asking import Together, join_reports
+from diagsdp._method.messages.base import Figures, Traffic, expect, require
+from diagsdp._method.phases.agent import Phases
+from diagsdp._method.phases.commands import PhasesCommand
+from diagsdp._method.rounding.agent import Replicas
+from diagsdp._method.rounding.commands import RoundingCommand
+from diagsdp._method.setup.agent import Setup
+from diagsdp._method.setup.commands import SetupCommand
+from diagsdp._method.topology import Seat
+from diagsdp._problems.quadratic import Quadratic
+
+
+class Agent:
+    """An agent for one epoch. Call `begin` with a command, then `advance` until it returns the report.
+
+    `offered` has the row behind each key that the agent offered: no other row can be shared, whatever the seat says.
+    Only a `trusted` agent sends Schur complements, or Gram sums over few rows. `features` are those that all
+    agents of the job have. With `require_masks` an agent trusts nobody, and refuses a job that has no masks.
+    """
+
+    def __init__(
+        self,
+        part: Quadratic,
+        seat: Seat,
+        offered: Indices,
+        *,
+        clock: Callable[[], float],
+        threads: int = 1,
+        trusted: bool = False,
+        start: Array | None = None,
+        require_masks: bool = False,
+        features: frozenset[Feature] = ALL_FEATURES,
+    ) -> None:
+        self._setup = Setup(part, seat, offered, clock, threads, trusted, start, require_masks, features)
+        self._mailbox = self._setup.mailbox
+        self._steps: Steps[Report] | None = None
+        self._lagrangian: Lagrangian | None = None
+        self._reports = 0
+        self._answer = Answer(part)
+
+    @property
+    def rows(self) -> Rows | None:
+        """The result for the ids that the agent owns, once `Finish` is done."""
+        return self._answer.rows
+
+    @property
+    def borrowed(self) -> tuple[Array, Array] | None:
+        """The ids and labels of the others that it holds."""
+        return self._answer.borrowed
+
+    @property
+    def neighbours(self) -> frozenset[int]:
+        """The agents that packets go to or come from, once `Begin` is done."""
+        return self._setup.neighbours
+
+    @property
+    def masked(self) -> bool:
+        """Whether its reports, and its parts of rows with three holders or more, are masked. `Begin` decides."""
+        return self._mailbox.masked
+
+    def begin(self, command: Command) -> None:
+        require(self._steps is None, "a command before the last was done")
+        self._steps = self._report_on(command)
+
+    def advance(self) -> Packet | Report | Pause:
+        try:
+            return next(expect(self._steps))
+        except StopIteration as done:
+            self._steps = None
+            sent, self._mailbox.bytes_sent = self._mailbox.bytes_sent, 0
+            return Report(done.value.sums | Traffic(sent).as_report().sums, done.value.masked)
+
+    def deliver(self, packet: Packet) -> None:
+        """Take a packet, in any order, any number of times and from any thread. A faulty one raises and is dropped."""
+        self._mailbox.deliver(packet)
+
+    def snapshot(self) -> Array | None:
+        """Unit rows in the order of the part, which a later epoch can start from."""
+        return self._setup.snapshot()
+
+    def close(self) -> None:
+        self._steps = None
+        self._setup.threads.close()
+
+    def _report_on(self, command: Command) -> Steps[Report]:
+        commands = (command.first, command.second) if isinstance(command, Together) else (command,)
+        require(not any(isinstance(one, Together) for one in commands), "more than two commands at once")
+        if not any(isinstance(one, SetupCommand) for one in commands):
+            if not isinstance(command, Reshape):
+                yield from expect(self._setup.iterate).spread()
+            if not any(isinstance(one, CertificateCommand) for one in commands):
+                self._prover.release()
+        if not isinstance(command, Together):
+            return self._as_report((yield from self._perform(command)))
+        halves = yield from side_by_side(*map(self._perform, commands))
+        return join_reports(list(map(self._as_report, halves)))
+
+    def _as_report(self, figures: Figures) -> Report:
+        masks = self._setup.masks
+        self._reports += 1
+        return figures.as_report(partial(masks.cover_figure, self._reports) if masks else None)
+
+    def _perform(self, command: Command) -> Steps[Figures]:
+        if isinstance(command, SetupCommand):
+            return (yield from self._setup.perform(command))
+        iterate = expect(self._setup.iterate)
+        if isinstance(command, CertificateCommand):
+            return (yield from self._prover.perform(command))
+        if isinstance(command, DescentCommand):
+            return (yield from self._sweeper.perform(command))
+        if isinstance(command, RoundingCommand):
+            return (yield from self._replicas.perform(command))
+        if isinstance(command, PhasesCommand):
+            return (yield from self._phases.perform(command))
+        if isinstance(command, GroupsCommand):
+            return (yield from self._groups.perform(command))
+        if isinstance(command, ConstraintCommand):
+            require(isinstance(command, Pose) == (self._lagrangian is None), "a command out of turn")
+            self._lagrangian = self._lagrangian or Lagrangian(iterate, self._setup.part)
+            return (yield from self._lagrangian.perform(command))
+        if isinstance(command, InteriorCommand):
+            return self._searcher.perform(command, self._lagrangian)
+        assert isinstance(command, AnswerCommand)
+        return (yield from self._answer.perform(command, iterate, self._assignment, self._lagrangian))
+
+    def _assignment(self) -> Array:
+        if self._setup.part.problem == "communities":
+            return self._groups.best
+        return self._phases.best if expect(self._setup.iterate).site.constants.complex else self._replicas.best
+
+    @cached_property
+    def _sweeper(self) -> Sweeper:
+        return Sweeper(self._setup)
+
+    @cached_property
+    def _searcher(self) -> Searcher:
+        return Searcher(expect(self._setup.iterate))
+
+    @cached_property
+    def _prover(self) -> Prover:
+        return Prover(self._setup)
+
+    @cached_property
+    def _replicas(self) -> Replicas:
+        return Replicas(self._setup)
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(self._setup)
+
+    @cached_property
+    def _phases(self) -> Phases:
+        return Phases(self._setup)

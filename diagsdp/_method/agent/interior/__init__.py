@@ -1,1 +1,0 @@
-"""The second-order finish, for an agent that is alone and a problem that fits in dense matrices."""

@@ -1,0 +1,110 @@
+"""The best bound that has been proved so far, and the point at which the search ends."""
+
+from diagsdp._base.errors import InfeasibleError, RunError
+from diagsdp._base.outcome import relative_gap
+from diagsdp._base.record import record
+from diagsdp._base.settings import Settings
+from diagsdp._method.answer.commands import Hold, Keep
+from diagsdp._method.certificate.coordinator import DOMINANCE
+from diagsdp._method.certificate.filters import Proof
+from diagsdp._method.descent import ranks
+from diagsdp._method.features import Feature
+from diagsdp._method.interior.commands import MOST_INTERIOR_ROWS
+from diagsdp._method.ledger import Ledger
+from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.plan import Plan, Scale
+
+
+@record
+class Certified:
+    """The point that the agents keep, in the user's objective."""
+
+    relaxation: float
+    bound: float
+    gap: float
+    proof: Proof
+    infeasibility: float | None
+
+
+class BestBound:
+    """It starts as diagonal dominance, which needs no proof. Agents of the first release can hold no other."""
+
+    def __init__(self, plan: Plan, ledger: Ledger) -> None:
+        self._scale, self._ledger = plan.scale, ledger
+        self._can_hold = Feature.FINISHING in plan.features
+        self.bound, self._proof = -plan.scale.mass, DOMINANCE  # scaled
+        ledger.on_bound(self.bound)
+
+    def offer(self, dual_sum: float, proof: Proof) -> Commands[None]:
+        """Take note of a proof about the agents' present y, which adds up to `dual_sum`."""
+        if (bound := self._bound_of(dual_sum, proof)) > self.bound:
+            self._take_note(bound, proof)
+            if self._can_hold:
+                yield Hold(proof.shift)
+
+    def keep(self, dual_sum: float = 0.0, proof: Proof = DOMINANCE) -> Commands[Certified]:
+        """Have the agents keep the present V, with the better of this proof and the best earlier one."""
+        scale = self._scale
+        if (bound := self._bound_of(dual_sum, proof)) > self.bound:
+            self._take_note(bound, proof)
+            kept = yield from ask(Keep(proof.shift, dominant=False))
+        else:
+            proof = self._proof
+            kept = yield from ask(Keep(0.0, dominant=proof is DOMINANCE, held=proof is not DOMINANCE))
+        relaxation = scale.objective(kept.objective)
+        # With no coupling at all every point is optimal, and two sums of one diagonal need not agree to the last bit.
+        bound = scale.sign * (scale.constant + kept.dual) + 0.0 if scale.mass else relaxation
+        return Certified(relaxation, bound, relative_gap(bound, relaxation, scale.weight), proof, kept.infeasibility)
+
+    @property
+    def ceiling(self) -> float:
+        """No X has an objective as high as this, by a margin that no rounding can make up."""
+        return self._scale.mass + self._scale.trace / 100
+
+    def _take_note(self, bound: float, proof: Proof) -> None:
+        if bound > self.ceiling and self._scale.constrained:
+            raise InfeasibleError(
+                "the constraints cannot hold together: multipliers were found that prove it. "
+                "Check their limits and senses, or leave some out."
+            )
+        self._ledger.on_bound(bound)
+        if self._can_hold:
+            self.bound, self._proof = bound, proof
+
+    def _bound_of(self, dual_sum: float, proof: Proof) -> float:
+        return dual_sum - proof.shift * self._scale.trace
+
+
+_ROUNDING = 1e-13  # of a sum of all the problem's terms, against their absolute sum
+
+
+def check_sides(scale: Scale, bound: float, **reached: float | None) -> None:
+    """No feasible point can beat a true bound. All figures are in the user's objective."""
+    slack = _ROUNDING * (scale.unit * scale.mass + abs(scale.diagonal) + abs(scale.constant) + scale.weight)
+    for name, figure in reached.items():
+        if figure is not None and scale.sign * (bound - figure) > slack:
+            raise RunError(
+                f"the bound {bound:.17g} is beaten by the {name} {figure:.17g}, so it is false and no result is given. "
+                "Run again with another seed, and please report this."
+            )
+
+
+def advice_on_stalling(scale: Scale, settings: Settings, infeasibility: float | None) -> str:
+    if (infeasibility or 0) > settings.tol:
+        return (
+            "The constraints are still broken by more than the tolerance. The bound is valid. "
+            "They may be inconsistent, or hold only on the very edge: loosen them a little, or raise --tol."
+        )
+    if ranks.most_rank(settings, scale.vertices, scale.complex) < ranks.paper_rank(scale.vertices, scale.complex):
+        return (
+            "The gap stopped shrinking at this rank. The bound is valid. --rank auto adds columns as they are needed."
+        )
+    if len(scale.sizes) > 1 and scale.vertices < MOST_INTERIOR_ROWS:
+        return (
+            "The sweeps gain too little to reach the tolerance, as is usual with large penalties. The bound is valid. "
+            "One process would finish by a second-order method. Across agents, lower the penalties or raise --tol."
+        )
+    return (
+        "The gap stopped shrinking. The bound is valid. "
+        "Raise --tol or --abs-tol, or bring the largest weights, such as penalties, nearer to the others."
+    )

@@ -1,0 +1,166 @@
+"""The agent's side of the exact certificate: eliminate the rows that it owns, and pass the rest up the tree."""
+
+import sys
+
+import numpy as np
+
+from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.errors import ProtocolError
+from diagsdp._base.record import record
+from diagsdp._kernel.certificate import add_block, factorize
+from diagsdp._method import costs
+from diagsdp._method.certificate.allowance import (
+    dense_allowance,
+    is_negligible,
+    sparse_allowance,
+    trace_allowance,
+)
+from diagsdp._method.certificate.commands import Factor, Factorized
+from diagsdp._method.certificate.ordering import Ordered, Ordering
+from diagsdp._method.certificate.slack import Slack, as_scipy
+from diagsdp._method.exchange.mailbox import Steps
+from diagsdp._method.messages import Kind
+from diagsdp._method.messages.base import require
+
+_TOO_COSTLY = -1
+
+
+@record
+class _Way:
+    """How the private rows are eliminated."""
+
+    sparse: Ordered | None
+    terms: float  # of their columns of the factor
+    seconds: float
+
+
+class Cholesky:
+    def __init__(self, slack: Slack, parent: int, children: list[int]) -> None:
+        self._slack, self._site = slack, slack.site
+        self._parent = parent
+        self._children = children
+        self._ordering = Ordering(slack.private, slack.site.matrix.size, slack.site.threads)
+
+    def attempt(self, y: Floats, command: Factor) -> Steps[Factorized]:
+        site, way = self._site, self._choose(command.budget)
+        diagonal = np.zeros(site.matrix.size)
+        diagonal[: site.owned] = self._slack.diagonal(y, command.shift)
+        terms, allowance = way.terms if way else 0.0, None
+        if not site.mailbox.alone:
+            require(site.matrix.imaginary is None and not site.sigma, "a Schur complement that cannot travel")
+            front = self._eliminate_private(way, diagonal) if way else None
+            succeeded, shared_terms = yield from self._eliminate_shared(front)
+            terms += shared_terms
+        else:
+            allowance = self._factorize_whole(way, diagonal, command.shift) if way else None
+            succeeded = allowance is not None
+        rounded_terms = 2 ** np.ceil(np.log2(1 + terms + 4 * site.matrix.size))
+        seconds = way.seconds if way and site.mailbox.alone else None
+        return Factorized(int(succeeded) if way else _TOO_COSTLY, rounded_terms, allowance, seconds)
+
+    def _choose(self, budget: float) -> _Way | None:
+        site, slack = self._site, self._slack
+        size, private, is_complex = site.matrix.size, slack.private, site.matrix.imaginary is not None
+        dense = costs.dense_factor(size, is_complex) if size <= costs.MOST_DENSE_ROWS else np.inf
+        if not site.sigma and (sparse := self._ordering.within(site.matrix, min(dense, budget))):
+            return _Way(sparse, sparse.pattern.entries, sparse.seconds)
+        return _Way(None, private * (size - private / 2), dense) if dense <= budget else None
+
+    def _factorize_whole(self, way: _Way, diagonal: Floats, shift: float) -> float | None:
+        """For an agent that is alone: the allowance for rounding, or None if the matrix is not positive definite."""
+        site = self._site
+        if way.sparse:
+            return self._factorize_sparsely(way.sparse, diagonal, shift)
+        whole = self._dense(diagonal)
+        factor = _dense_factor(whole)
+        if factor is None:
+            return None
+        # The rank-one term's entries are rounded twice before they are added, and so is what they cancel.
+        rank_one = abs(site.sigma) * float(site.totals.u**2 @ (1 / site.metric))
+        return (
+            dense_allowance(factor, whole.diagonal().real, site.metric, shift) + 2 * sys.float_info.epsilon * rank_one
+        )
+
+    def _factorize_sparsely(self, ordered: Ordered, diagonal: Floats, shift: float) -> float | None:
+        """The factor is kept only to tighten the allowance."""
+        site, pattern = self._site, ordered.pattern
+        figures = diagonal[ordered.order], site.metric[ordered.order], shift, site.matrix.imaginary is not None
+        loose = trace_allowance(pattern, *figures)
+        keep = ordered.can_be_kept and not is_negligible(loose, shift)
+        if not (found := factorize(site.matrix, pattern, diagonal, site.threads, keep)):
+            return None
+        return sparse_allowance(found[0], pattern, *figures) if keep else loose
+
+    def _dense(self, diagonal: Floats) -> Array:
+        site = self._site
+        whole: Array = as_scipy(site.matrix).toarray()
+        np.fill_diagonal(whole, diagonal)
+        if site.sigma:
+            whole += site.sigma * np.outer(site.totals.u, site.totals.u)
+        return whole
+
+    def _eliminate_private(self, way: _Way, diagonal: Floats) -> Floats | None:
+        """The lower triangle that is left on the shared rows."""
+        slack = self._slack
+        if way.sparse:
+            found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, slack.site.threads, keep=False)
+            return found[1] if found else None
+        return _eliminate_densely(np.tril(self._dense(diagonal)), slack.private)
+
+    def _eliminate_shared(self, front: Floats | None) -> Steps[tuple[bool, float]]:
+        """Whether the owned shared rows could be eliminated too, and the terms of their columns of the factor."""
+        site, blocks = self._site, []
+        for child in self._children:
+            blocks.append((yield from site.mailbox.receive(child, Kind.SCHUR)))
+        rest, succeeded, terms = np.zeros((0, 1)), False, 0
+        if front is not None and all(len(block) for block in blocks):
+            keys, front = self._assemble(front, blocks)
+            pivots = site.owned - site.layout.first_shared
+            schur = _eliminate_densely(front, pivots)
+            terms = (pivots + len(blocks)) * len(keys)
+            if schur is not None and np.isfinite(schur).all():
+                if len(schur) and self._parent < 0:
+                    raise ProtocolError("a Schur complement has nowhere to go. Run the same release on every host.")
+                rest, succeeded = np.column_stack([keys[pivots:], schur]), True
+        if self._parent >= 0:
+            yield site.mailbox.post(self._parent, Kind.SCHUR, rest)
+        return succeeded, terms
+
+    def _assemble(self, own: Floats, blocks: list[Array]) -> tuple[Indices, Floats]:
+        """Add the children's complements to this agent's. Its own shared rows stay first."""
+        keys = self._site.exchange.keys
+        passing = np.setdiff1d(np.concatenate([keys, *(block[:, 0].astype(np.int64) for block in blocks)]), keys)
+        keys = np.concatenate([keys, passing])
+        if len(keys) > costs.MOST_DENSE_ROWS:
+            raise ProtocolError("the Schur complements are too large. Run the same release on every host.")
+        front = np.asfortranarray(own)
+        if len(passing):
+            front = np.zeros((len(keys), len(keys)), order="F")
+            front[: len(own), : len(own)] = own
+        by_key = np.argsort(keys)
+        for block in blocks:
+            at = by_key[np.searchsorted(keys, block[:, 0].astype(np.int64), sorter=by_key)]
+            add_block(block, at.astype(np.int32), front.T)
+        return keys, front
+
+
+def _dense_factor(lower: Array) -> Array | None:
+    """Only the lower triangle counts."""
+    try:
+        factor = np.linalg.cholesky(lower)
+    except np.linalg.LinAlgError:
+        return None
+    return factor if np.isfinite(factor.diagonal()).all() else None
+
+
+def _eliminate_densely(lower: Floats, pivots: int) -> Floats | None:
+    """The Schur complement after `pivots` Cholesky steps on a lower triangle, or None if one of them fails."""
+    factor = _dense_factor(lower[:pivots, :pivots])
+    if factor is None:
+        return None
+    if pivots in (0, len(lower)):
+        return lower[pivots:, pivots:]
+    from scipy.linalg import solve_triangular
+
+    border: Floats = solve_triangular(factor, lower[pivots:, :pivots].T, lower=True, check_finite=False)
+    return np.tril(lower[pivots:, pivots:] - border.T @ border)

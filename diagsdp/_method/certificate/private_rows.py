@@ -1,0 +1,109 @@
+"""Two ways for an agent to take its private rows out of the filter's way. Each is a congruence, so the matrix that is
+left is positive definite only if the slack matrix is, and each leaves the packets as they are: it writes values into
+the private rows next to the shared ones, from which the usual parts follow.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._kernel import COLUMNS, aligned_zeros
+from diagsdp._kernel import certificate as kernel
+from diagsdp._method.certificate.probes import spans_of
+from diagsdp._method.certificate.slack import Slack, as_scipy
+from diagsdp._method.local.layout import Span, Stage
+
+_LEAST_PIVOT = 0.2  # of a row's absolute sum. With less, a sweep could magnify a vector and its rounding errors
+_TASK = 16384  # the fewest rows that are worth handing to a thread
+
+
+class Eliminated:
+    """The private block P is factorized. The filter runs on the Schur complement, which is applied and never formed."""
+
+    def __init__(self, slack: Slack, order: Indices, factor: kernel.SparseFactor) -> None:
+        self._factor, self._private = factor, slack.private
+        couplings = as_scipy(slack.site.matrix)[:, slack.private :][order]
+        self._places = np.flatnonzero(np.diff(couplings.indptr)).astype(np.int32)
+        self._couplings = -couplings[self._places]
+        self.border = order[self._places]
+
+    def extend(self, x: Array) -> None:
+        """Set x to −P⁻¹·M·x on the border, from the shared rows."""
+        shared = x[self._private :].astype(np.float64)
+        values = np.ascontiguousarray(self._couplings @ shared.view(self._couplings.dtype)).view(np.float64)
+        self._factor.solve(self._places, values)
+        x[self.border] = values
+
+
+class Preconditioned:
+    """The private block is preconditioned by a Gauss-Seidel sweep in each direction.
+
+    Together they cost about one product with the matrix, and the filter needs less than half the steps. This holds
+    the private rows of the filter's vectors.
+    """
+
+    def __init__(self, slack: Slack, diagonal: Floats, dtype: DTypeLike, random: np.random.Generator) -> None:
+        site, private, matrix = slack.site, slack.private, slack.site.matrix
+        self._threads, self._private = site.threads, private
+        pivots = np.maximum(diagonal[:private], _LEAST_PIVOT * site.mass[:private])
+        pivots = np.where(pivots > 0, pivots, 1.0)
+        self._split = split = kernel.split(matrix, slack.colours, diagonal, pivots, dtype)
+        self._store = aligned_zeros(split.probe(3), COLUMNS, dtype)
+        split.attach(self._store)
+        self._shared = self._store[split.first_sink : split.probe(0)]
+        start = self._store[split.probe(0) : split.probe(1)]
+        random.standard_normal(dtype=start.dtype, out=start)
+        self.first_squared_length = float(np.einsum("ij,ij->i", start, start).sum(dtype=float))
+
+        self.border, self._places = np.array(split.border, int), np.array(split.border_places, int)
+        self._scales = np.array(split.border_scales)[:, None]
+        self._backward = _stages([bound for bound in split.stages if bound <= split.first_sink])[::-1]
+        self._forward = _stages([bound for bound in split.stages if bound >= split.sources])
+        self.spans = spans_of(split.sources, private, _TASK)
+        self._turn = 0
+
+    def recur(self, x: Array, ahead: float, behind: float) -> float:
+        """As `Probes.recur`, given the shared rows of x. It also sets x on the border."""
+        split, turn, run = self._split, self._turn, self._threads.run
+        if len(self.border):
+            self._shared[:] = x[self._private :]
+        for stage in self._backward:
+            run(lambda span: split.backward(span.first, span.last, turn), stage)
+        product = 0.0
+        for stage in self._forward:
+            product += sum(run(lambda span: split.forward(span.first, span.last, turn, ahead, behind), stage))
+        if len(self.border):
+            with np.errstate(over="ignore"):
+                x[self.border] = self._scales * self._store[self._places]
+        return product
+
+    def subtract(self, span: Span, factor: float, share: float) -> tuple[float, float]:
+        return self._split.subtract(span.first, span.last, self._turn, factor, share)
+
+    def turn(self) -> None:
+        self._turn = 1 - self._turn
+
+    def lanczos(
+        self, steps: int, before: float, length: float, growth: kernel.Growth
+    ) -> tuple[list[float], list[float], float]:
+        """Whole steps in the kernel, for an agent that is alone. Returns alphas, betas and the combination's length."""
+        alphas, betas, combination_length = self._split.lanczos(steps, self._turn, before, length, growth)
+        self._turn = (self._turn + len(alphas)) % 2
+        return alphas, betas, combination_length
+
+
+def _stages(bounds: list[int]) -> list[Stage]:
+    """Long runs of independent rows are cut up for the threads. Short ones in a row make one span, taken in order."""
+    stages: list[Stage] = []
+    for first, last in pairwise(bounds):
+        if last - first >= _TASK:
+            pieces = math.ceil((last - first) / _TASK / 2) * 2
+            stages.append(spans_of(first, last, math.ceil((last - first) / pieces)))
+        elif stages and len(stages[-1]) == 1:
+            stages[-1] = [Span(stages[-1][0].first, last, 0, 0)]
+        elif last > first:
+            stages.append([Span(first, last, 0, 0)])
+    return stages

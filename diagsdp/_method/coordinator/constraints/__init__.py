@@ -1,1 +1,0 @@
-"""The coordinator's side of constraints beside the diagonal."""

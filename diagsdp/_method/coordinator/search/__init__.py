@@ -1,1 +1,0 @@
-"""When to sweep, when to try a proof, when to add columns, and when to give up."""

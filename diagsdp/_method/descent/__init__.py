@@ -1,0 +1,1 @@
+"""Lowering the objective: DSA, DAA and the heavy ball, their step sizes, and the rank of V."""

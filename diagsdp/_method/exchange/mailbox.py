@@ -1,0 +1,208 @@
+"""An agent's packets: numbered on the way out; checked, put in order and freed of repeats on the way in.
+
+Each kind is a stream of its own, so two stages can run side by side without taking each other's packets.
+"""
+
+import threading
+from collections import Counter, defaultdict, deque
+from collections.abc import Generator
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from diagsdp._base.arrays import Array
+from diagsdp._base.errors import ProtocolError
+from diagsdp._base.settings import MAX_RANK
+from diagsdp._kernel import COLUMNS
+from diagsdp._method.costs import MOST_DENSE_ROWS
+from diagsdp._method.messages import Kind, Packet, Pause
+
+_T = TypeVar("_T")
+Steps: TypeAlias = Generator[Packet | Pause, None, _T]
+
+MOST_AHEAD = 256  # packets that are kept for one sender
+_LARGEST = 1e15  # far above any scaled sum of weights, and its square still fits a float32
+_WIDTHS = {
+    Kind.FIELD: COLUMNS,
+    Kind.SPINS: COLUMNS,
+    Kind.PRODUCT: COLUMNS,
+    Kind.PROBE: COLUMNS,
+    Kind.TOTALS: 4,
+    Kind.SLOTS: 1,
+    Kind.LEFTOVER: 1,
+    Kind.SCALES: 1,
+    Kind.KEY: 4,
+}
+_MOST_WIDTH = 32 * MAX_RANK  # of the kinds whose width depends on the command
+
+
+_MOST_WORDS = 6  # of a masked number
+_LAST_KIND = max(Kind)
+_WITH_STREAMS = (Kind.ADDEND, Kind.COARSE)
+_WORDS = (Kind.KEY, Kind.COARSE)
+_NEVER_MASKED = (Kind.TOTALS, Kind.SUMMAND, Kind.LEFTOVER, Kind.SCHUR)
+
+
+class Shape(NamedTuple):
+    """Of a packet's rows."""
+
+    columns: int
+    words: int = 0  # of each masked number; 0 for floats
+
+    def fits(self, values: Array) -> bool:
+        return values.shape[1] == self.columns * (self.words or 1) and (values.dtype.kind == "u") == bool(self.words)
+
+
+class Mailbox:
+    """`deliver` may be called from any thread; the rest belongs to the thread that computes."""
+
+    def __init__(self, agent: int, names: tuple[str, ...]) -> None:
+        self.agent = agent
+        self.names = names
+        self.alone = len(names) == 1  # the agent has the whole matrix, and nobody to send to
+        self.rank = 0
+        self.masked = False
+        self.bytes_sent = 0
+        self._allowed: dict[tuple[int, Kind], set[tuple[int, int]]] = {}
+        self._sent: Counter[int] = Counter()
+        self._filed: Counter[int] = Counter()  # by sender: the packets that have come with none missing before them
+        self._taken: Counter[int] = Counter()
+        self._early: dict[tuple[int, int], Packet] = {}
+        self._streams: defaultdict[tuple[int, Kind, int], deque[Packet]] = defaultdict(deque)
+        self._lock = threading.Lock()
+
+    @property
+    def senders(self) -> frozenset[int]:
+        return frozenset(sender for sender, _ in self._allowed)
+
+    def allow(self, sender: int, kind: Kind, first: int = 0, count: int = 0) -> None:
+        """From now on, take this kind of packet from `sender` for these rows of their link."""
+        self._allowed.setdefault((sender, kind), set()).add((first, count))
+
+    def post(self, receiver: int, kind: Kind, values: Array, first: int = 0, stream: int = 0) -> Packet:
+        sequence = self._sent[receiver]
+        self._sent[receiver] += 1
+        self.bytes_sent += values.nbytes
+        return Packet(self.agent, receiver, sequence, kind, first, np.ascontiguousarray(values), int(stream))
+
+    def deliver(self, packet: Packet) -> None:
+        sender = packet.sender
+        with self._lock:
+            if 0 <= packet.sequence < self._filed[sender] or (sender, packet.sequence) in self._early:
+                return
+            ahead = packet.sequence - self._taken[sender]
+            fault = f"it is not among the next {MOST_AHEAD}" if not 0 <= ahead < MOST_AHEAD else self._fault(packet)
+            if fault:
+                raise ProtocolError(f"{self.names[self.agent]} refuses a {packet.kind.name} packet: {fault}.")
+            self._early[sender, packet.sequence] = packet
+            while due := self._early.pop((sender, self._filed[sender]), None):
+                self._streams[sender, due.kind, due.stream].append(due)
+                self._filed[sender] += 1
+
+    def has(self, sender: int, kind: Kind) -> bool:
+        with self._lock:
+            return bool(self._streams[sender, kind, 0])
+
+    def poll(
+        self,
+        sender: int,
+        kind: Kind,
+        first: int = 0,
+        count: int | None = None,
+        shape: Shape | None = None,
+        stream: int = 0,
+    ) -> Array | None:
+        """The values of the sender's next packet of this kind, if it has come."""
+        with self._lock:
+            queue = self._streams[sender, kind, stream]
+            if not queue:
+                return None
+            packet = queue.popleft()
+            self._taken[sender] += 1
+        if (
+            packet.first != first
+            or count not in (None, len(packet.values))
+            or (shape and not shape.fits(packet.values))
+        ):
+            raise ProtocolError(
+                f"{self.names[sender]} sent {kind.name} out of turn, or in another shape than was due. "
+                "Run the same release on every host."
+            )
+        return packet.values
+
+    def receive(
+        self,
+        sender: int,
+        kind: Kind,
+        first: int = 0,
+        count: int | None = None,
+        shape: Shape | None = None,
+        stream: int = 0,
+    ) -> Steps[Array]:
+        while (values := self.poll(sender, kind, first, count, shape, stream)) is None:
+            yield Pause.WAITING
+        return values
+
+    def _fault(self, packet: Packet) -> str | None:
+        kind, values = packet.kind, packet.values
+        ranges = self._allowed.get((packet.sender, kind))
+        if ranges is None or packet.receiver != self.agent:
+            return "its sender is not a neighbour that may send this"
+        if not 0 <= packet.stream <= (_LAST_KIND if kind in _WITH_STREAMS else 0):
+            return "there is no such stream"
+        may_be_masked = self.masked and kind.to_owner and kind not in _NEVER_MASKED
+        types = [np.uint64] if kind in _WORDS else [np.float32, np.float64, *[np.uint64] * may_be_masked]
+        if values.ndim != 2 or values.dtype not in types:
+            return "its values are not a table of the right type"
+        is_masked = kind not in _WORDS and values.dtype == np.uint64
+        rows, width = values.shape
+        if kind is Kind.SCHUR:
+            if width != rows + 1 or rows > MOST_DENSE_ROWS or values.dtype != np.float64:
+                return "it has the wrong shape"
+        elif not self._fits(kind, width, _MOST_WORDS if is_masked else 1):
+            return "its rows have the wrong length"
+        elif (packet.first, rows) not in ranges:
+            return "its rows are not the indices that the sender shares"
+        return None if values.dtype == np.uint64 else _fault_in_values(kind, values)
+
+    def _fits(self, kind: Kind, width: int, most_words: int) -> bool:
+        if kind > Kind.SCHUR and kind not in _WIDTHS:
+            return 0 < width <= _MOST_WIDTH * most_words
+        columns = _WIDTHS.get(kind, self.rank + COLUMNS if kind in (Kind.SUMMAND, Kind.SUM) else self.rank)
+        return width % columns == 0 and 1 <= width // columns <= most_words
+
+
+def side_by_side(*strands: Steps[_T]) -> Steps[list[_T]]:
+    """Take turns at the strands, and wait only when all of them do."""
+    results: dict[int, _T] = {}
+    turns, waiting = deque(enumerate(strands)), 0
+    while turns:
+        number, strand = turns[0]
+        try:
+            step = next(strand)
+        except StopIteration as done:
+            results[number], waiting = done.value, 0
+            turns.popleft()
+            continue
+        waiting = waiting + 1 if step is Pause.WAITING else 0
+        if waiting in (0, len(turns)):
+            waiting = 0
+            yield step
+        if isinstance(step, Pause):
+            turns.rotate(-1)
+    return [results[number] for number in range(len(strands))]
+
+
+def _fault_in_values(kind: Kind, values: Array) -> str | None:
+    largest = float(abs(values).max(initial=0))
+    if not np.isfinite(largest):
+        return "it holds NaN or infinity"
+    if kind in (Kind.GRADIENT, Kind.FIELD, Kind.LEFTOVER, Kind.SLOTS, Kind.ROWS) and largest > _LARGEST:
+        return "its values are too large"
+    if kind is Kind.ROWS and abs(np.einsum("ij,ij->i", values, values) - 1).max() > 1e-4:
+        return "a row is not a unit vector"
+    if kind is Kind.SPINS and (abs(values) != 1).any():
+        return "a spin is not ±1"
+    if kind in (Kind.TOTALS, Kind.LEFTOVER, Kind.SLOTS) and values[:, 0].min() < 0:
+        return "it holds a negative size"
+    return None

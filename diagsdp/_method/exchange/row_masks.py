@@ -1,0 +1,149 @@
+"""Masked sums for shared rows. A link that has a row with three holders or more carries all its parts as integers."""
+
+import math
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.errors import RunError
+from diagsdp._base.record import record
+from diagsdp._kernel import exchange as kernel
+from diagsdp._method.exchange.mailbox import Mailbox, Shape, Steps
+from diagsdp._method.messages import Kind
+from diagsdp._method.topology import Seat
+
+if TYPE_CHECKING:
+    from diagsdp._method.exchange.masks import Masks
+
+DITHER = 2**15  # units
+_UNBOUNDED = 126  # the exponent of the limit of a block that gives none: float32 ends there
+_TALLY_WORDS, _TALLY_BITS = 3, 170  # an entry above 2^−117 of the limit is exact
+_LEAST_SCALE, _SCALE_STEP = 2, 3  # exponents: most rows get the least scale, which tells nothing of them
+
+
+@record
+class Encoding:
+    """Integers of `words` words, in units of 2^exponent times the row's scale."""
+
+    words: int
+    exponent: int
+
+
+def scale_exponents(mass: Floats) -> Array:
+    """For each row, the exponent of a coarse bound on its mass, which its owner tells the holders."""
+    steps = np.ceil((np.frexp(mass)[1] - _LEAST_SCALE) / _SCALE_STEP).clip(0)
+    return np.asarray(_LEAST_SCALE + _SCALE_STEP * steps, np.int32)
+
+
+class RowMasks:
+    def __init__(self, mailbox: Mailbox, masks: "Masks", seat: Seat, dither_key: bytes) -> None:
+        self._mailbox, self.masks, self._dither = mailbox, masks, masks.private_stream(dither_key)
+        crowded = [group for group in seat.groups if len(group.holders) > 2]
+        self.crowded_groups = [group.number for group in crowded]
+        self.owners = {group.owner for group in crowded} - {seat.agent}  # the far ends of the links that are masked
+        self.holders = sorted(
+            {holder for group in crowded if group.owner == seat.agent for holder in group.holders[1:]}
+        )
+        self._spare = (len(seat.names) - 1).bit_length()
+        self._places: dict[Hashable, dict[int, Array]] = {}
+
+    def encoding(self, limit: float, double: bool, roomy: bool) -> Encoding:
+        """For the products of a block whose entries are within `limit`. A complex weight may add √2.
+
+        A `roomy` one has a word more, for weights that grow beyond the rows' scales.
+        """
+        bits = 63 - self._spare
+        top = math.ceil(math.log2(limit)) + 1 if limit < math.inf else _UNBOUNDED + 1
+        exponent = min(top, 1) - bits if double or limit == math.inf else top - bits
+        return Encoding(math.ceil((top - exponent + 1 + self._spare) / 64) + roomy, exponent)
+
+    def error(self, encoding: Encoding, floor: float) -> float:
+        """The most that rounding and dither add to a sum, in units of the row's D_j = mass + floor."""
+        scale = max(2.0**_SCALE_STEP, 2.0**_LEAST_SCALE / floor)
+        return (len(self._mailbox.names) - 1) * (DITHER + 1) * 2.0**encoding.exponent * scale
+
+    def encode_parts(self, parts: Floats, columns: int, scales: Array, encoding: Encoding) -> Array:
+        """An exact sum would show each holder's rounding errors, and so which edges lie together. Dither hides them."""
+        noise = self._dither.take((len(parts), columns), "<i2")
+        return self._encode(parts, scales + encoding.exponent, (columns, encoding.words), noise)
+
+    def cover(self, integers: Array, owner: int, kind: Kind, keys: Indices, piece: Hashable) -> Array:
+        """The values of a packet. `keys` are those of the rows, and `piece` a name for them among this link's."""
+        if (owner, piece) not in self._places:
+            numbers: dict[int, list[int]] = {}
+            for group, partners in self.masks.in_group.items():
+                for partner in partners if group.owner == owner else ():
+                    numbers.setdefault(partner, []).append(group.number)
+            self._places[owner, piece] = {
+                partner: np.flatnonzero(np.isin(keys >> 31, groups)).astype(np.int32)
+                for partner, groups in numbers.items()
+            }
+        for partner, rows in self._places[owner, piece].items():
+            if len(rows):
+                self.masks.cover(integers, rows, partner, f"rows {owner} {kind.value}")
+        return integers.reshape(len(integers), -1)
+
+    def encode_tally(self, table: Floats, limit: float) -> Array:
+        return self._encode(table, _tally_exponents(len(table), limit), (table.shape[1], _TALLY_WORDS))
+
+    def _encode(self, values: Floats, exponents: Array, shape: tuple[int, int], *noise: Array) -> Array:
+        try:
+            return kernel.encode(values, exponents, shape, self._spare, *noise)
+        except OverflowError:
+            raise RunError(
+                f"{self._mailbox.names[self._mailbox.agent]} has a sum that is too large to be masked, or NaN. "
+                "Please report this. Agents that all set trust_peers use no masks."
+            ) from None
+
+
+def add_masked(parts: list[tuple[Indices, Array]], exponents: Array, columns: int) -> Floats:
+    """The sums of packets' values, each given with its rows' places among the `exponents`."""
+    total = np.zeros((len(exponents), columns, parts[0][1].shape[1] // columns), np.uint64)
+    for places, values in parts:
+        kernel.add(total, places, values.reshape(len(values), *total.shape[1:]), False)
+    return kernel.decode(total, exponents)
+
+
+def tally(
+    mailbox: Mailbox,
+    masks: RowMasks | None,
+    links: tuple[dict[int, Indices], dict[int, Indices]],
+    keys: Indices,
+    table: Floats,
+    limit: float,
+    order: str,
+) -> Steps[Floats]:
+    """For each row of `table`, the sum of the other holders' rows, if this agent owns it.
+
+    `links` are the rows that it borrows by owner, and those that it owns by holder, in the `order` of that name.
+    """
+    (owners, holders), columns = links, table.shape[1]
+    for owner, rows in owners.items():
+        values = table[rows]
+        if masks and owner in masks.owners:
+            values = masks.cover(masks.encode_tally(values, limit), owner, Kind.TALLY, keys[rows], order)
+        yield mailbox.post(owner, Kind.TALLY, values)
+    sums, masked = np.zeros(table.shape), []
+    for holder, rows in holders.items():
+        words = _TALLY_WORDS if masks and holder in masks.holders else 0
+        values = yield from mailbox.receive(holder, Kind.TALLY, 0, len(rows), Shape(columns, words))
+        if words:
+            masked.append((rows, values))
+        else:
+            sums[rows] += values
+    if masked:
+        rows = np.unique(np.concatenate([rows for rows, _ in masked]))
+        placed = [(np.searchsorted(rows, own), values) for own, values in masked]
+        sums[rows] += add_masked(placed, _tally_exponents(len(rows), limit), columns)
+    return sums
+
+
+def tally_exponent(limit: float) -> int:
+    """Of the unit in which a masked `tally` counts."""
+    return math.frexp(limit)[1] - _TALLY_BITS
+
+
+def _tally_exponents(rows: int, limit: float) -> Array:
+    return np.full(rows, tally_exponent(limit), np.int32)

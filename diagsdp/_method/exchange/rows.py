@@ -1,0 +1,176 @@
+"""The exchange of shared rows, which every stage of the method is made of.
+
+A holder sends its part of g_j to the owner (`send_parts`, `collect_parts`), and the owner sends the new row back
+(`push`, `pull`). V, the rounding's replicas and the certificate's probes all travel this way, each in a `Block`.
+Where a row has three holders or more, `send_parts` masks the parts, and the owner can read only their sum.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from diagsdp._base.arrays import Array, Floats
+from diagsdp._kernel.exchange import multiply_precisely
+from diagsdp._method.exchange.links import Link
+from diagsdp._method.exchange.mailbox import Mailbox, Shape, Steps
+from diagsdp._method.exchange.row_masks import Encoding, RowMasks, add_masked, tally
+from diagsdp._method.local.block import Block
+from diagsdp._method.local.layout import Layout, Span
+from diagsdp._method.messages import Kind
+from diagsdp._method.messages.base import expect
+from diagsdp._method.setup.commands import Begin
+
+_FULL = 2**15 - 1  # stands for 1 in a coarse row
+_OFF_LINKS = (Kind.SUMMAND, Kind.SUM, Kind.SCHUR, Kind.ADDEND, Kind.KEY)  # the kinds that do not hold shared rows
+_LINK_KINDS = {way: [kind for kind in Kind if kind.to_owner == way and kind not in _OFF_LINKS] for way in (False, True)}
+
+
+@dataclass
+class Exchange:
+    mailbox: Mailbox
+    constants: Begin
+    layout: Layout
+    owners: dict[int, Link]  # the rows that this agent borrows, by their owner
+    holders: dict[int, Link]  # the rows that it owns, by their other holders
+    keys: Array  # for each shared row, a name that all its holders agree on
+    masks: RowMasks | None
+    scales: Array  # for each shared row, the exponent of its masked parts
+
+    @property
+    def owned(self) -> int:
+        return self.layout.first_borrowed
+
+    @cached_property
+    def phases(self) -> list[tuple[int, list[int]]]:
+        """DSA's order after the private rows: slots, each with the owners (this agent too) that update it at once."""
+        colours, me = self.constants.colours, self.mailbox.agent
+        phases = {(colours[me], slot): [me] for slot in range(len(self.layout.slots))}
+        for owner, link in self.owners.items():
+            for slot in link.slots:
+                phases.setdefault((colours[owner], slot), []).append(owner)
+        return [(slot, owners) for (_, slot), owners in sorted(phases.items())]
+
+    def part_error(self, block: Block) -> float:
+        """The most by which masks can move an entry of the holders' summed parts of row j, in units of D_j."""
+        return self.masks.error(self._encoding(block), self.constants.floor) if self.masks else 0.0
+
+    def send_parts(
+        self, block: Block, owners: list[int] | None = None, slot: int | None = None, parts: Array | None = None
+    ) -> Steps[None]:
+        """`parts`, with a row for each borrowed row, go in place of the block's products."""
+        kind = Kind(block.kind - 1)
+        for owner in self.owners if owners is None else owners:
+            piece = self.owners[owner].piece(slot)
+            rows = self.owners[owner].rows[piece]
+            masks = self.masks if self.masks and owner in self.masks.owners else None
+            values = self._products(block, rows, bool(masks)) if parts is None else parts[rows - self.owned]
+            if masks:
+                shared = rows - self.layout.first_shared
+                integers = masks.encode_parts(values, block.columns, self.scales[shared], self._encoding(block))
+                values = masks.cover(integers, owner, kind, self.keys[shared], slot)
+            else:
+                values = values[:, : block.columns].astype(block.x.dtype, copy=False)
+            yield self.mailbox.post(owner, kind, values, piece.start)
+
+    def borrowed_parts(self, block: Block) -> Array:
+        """This agent's products for the rows that it borrows, as `send_parts` would compute them."""
+        rows = np.arange(self.owned, len(self.layout.order), dtype=np.int32)
+        return self._products(block, rows, bool(self.masks and self.masks.owners)) if len(rows) else block.x[:0].copy()
+
+    def _products(self, block: Block, rows: Array, precise: bool) -> Array:
+        """Masked parts are `precise`: rounding errors of float32 would tell which edges were summed together."""
+        products = np.empty((len(rows), block.x.shape[1]), np.float64 if precise else block.x.dtype)
+        if precise:
+            multiply_precisely(block.local, rows, products)
+            return products
+        first = int(rows.min())
+        block.local.multiply(first, first + len(rows), products)
+        return products.take(rows - first, axis=0)
+
+    def collect_parts(self, block: Block, slot: int | None = None) -> Steps[dict[int, Array]]:
+        parts, kind = {}, Kind(block.kind - 1)
+        for holder, rows, first in self._held(slot):
+            parts[holder] = yield from self.mailbox.receive(holder, kind, first, len(rows), self.shape(block, holder))
+        self.add_up(block, parts, slot)
+        return parts
+
+    def shape(self, block: Block, holder: int) -> Shape:
+        """Of the parts that this holder sends."""
+        return Shape(block.columns, self._encoding(block).words if self.masks and holder in self.masks.holders else 0)
+
+    def add_up(self, block: Block, parts: dict[int, Array], slot: int | None = None) -> None:
+        """Masked parts must all be of one exchange."""
+        offset = self.layout.first_shared
+        span = Span(offset, self.owned, 0, 0) if slot is None else self.layout.slots[slot]
+        within = slice(span.first - offset, span.last - offset)
+        held = [(rows - span.first, parts[holder]) for holder, rows, _ in self._held(slot)]
+        external = block.external[within, : block.columns]
+        if masked := [(rows, values) for rows, values in held if values.dtype == np.uint64]:
+            external[:] = add_masked(masked, self.scales[within] + self._encoding(block).exponent, block.columns)
+        else:
+            external[:] = 0
+        for rows, values in held:
+            if values.dtype != np.uint64:
+                external[rows] += values
+
+    def _encoding(self, block: Block) -> Encoding:
+        return expect(self.masks).encoding(block.limit, block.x.dtype == np.float64, self.constants.constrained)
+
+    def push(self, block: Block, slot: int | None = None) -> Steps[None]:
+        for holder, rows, first in self._held(slot):
+            yield self.mailbox.post(holder, block.kind, block.x[rows, : block.columns], first)
+
+    def pull(self, block: Block, owners: list[int] | None = None, slot: int | None = None) -> Steps[None]:
+        for owner in self.owners if owners is None else owners:
+            piece = self.owners[owner].piece(slot)
+            rows = self.owners[owner].rows[piece]
+            values = yield from self.mailbox.receive(owner, block.kind, piece.start, len(rows), Shape(block.columns))
+            block.x[rows, : block.columns] = values
+
+    def spread(self, block: Block) -> Steps[None]:
+        """Give every holder the owner's rows."""
+        yield from self.push(block)
+        yield from self.pull(block)
+
+    def spread_coarsely(self, block: Block) -> Steps[None]:
+        """As `spread`, in half the bytes, for entries within ±1. The holders' copies are up to 1.6e-5 off."""
+        width = -(-block.columns // 4) * 4
+        for holder, link in self.holders.items():
+            fractions = np.rint(_FULL * block.x.take(link.rows, axis=0)[:, :width]).astype("<i2")
+            yield self.mailbox.post(holder, Kind.COARSE, fractions.view("<u8"), stream=block.kind)
+        for owner, link in self.owners.items():
+            shape = Shape(width // 4, 1)
+            words = yield from self.mailbox.receive(owner, Kind.COARSE, 0, len(link.rows), shape, block.kind)
+            block.x[link.rows, :width] = words.view("<i2") * np.float32(1 / _FULL)
+
+    def sum_at_owners(self, table: Floats, limit: float) -> Steps[Floats]:
+        """Add up the holders' tables, which have a row for each of their rows. Returns the owned rows' sums.
+
+        No sum of absolute values may exceed `limit`, which is the same at all agents.
+        """
+        shared = self.layout.first_shared
+        owners, holders = (
+            {peer: link.rows - shared for peer, link in side.items()} for side in (self.owners, self.holders)
+        )
+        sums = table[: self.owned].astype(float)
+        others = yield from tally(
+            self.mailbox, self.masks, (owners, holders), self.keys, table[shared:] + 0.0, limit, "by slot"
+        )
+        sums[shared:] += others[: self.owned - shared]
+        return sums
+
+    def _held(self, slot: int | None) -> Iterator[tuple[int, Array, int]]:
+        for holder, link in self.holders.items():
+            if slot is None or slot in link.slots:
+                piece = link.piece(slot)
+                yield holder, link.rows[piece], piece.start
+
+
+def allow_links(mailbox: Mailbox, peers: dict[int, list[slice]], to_owner: bool) -> None:
+    """Let each peer send the packets of one direction, for these pieces of its link."""
+    for peer, pieces in peers.items():
+        for kind in _LINK_KINDS[to_owner]:
+            for piece in pieces:
+                mailbox.allow(peer, kind, piece.start, piece.stop - piece.start)

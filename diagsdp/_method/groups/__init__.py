@@ -1,0 +1,1 @@
+"""From V to communities, between parties."""

@@ -1,0 +1,102 @@
+"""A job's running account: time by phase, bytes, attempts at a proof, limits, and the progress that is told."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from diagsdp._base.outcome import AgentProgress, Progress, Status, relative_gap
+from diagsdp._base.settings import Settings
+from diagsdp._method.descent.commands import Swept
+from diagsdp._method.descent.coordinator import Descent
+
+_PHASES = {"solving": "solve", "certifying": "certify", "rounding": "round"}
+
+
+class Ledger:
+    def __init__(
+        self,
+        settings: Settings,
+        names: Sequence[str],
+        clock: Callable[[], float],
+        on_progress: Callable[[Progress], None] | None,
+        recalled: Mapping[str, Any],
+    ) -> None:
+        self._settings, self._on_progress = settings, on_progress
+        self.clock = clock
+        self.attempts = int(recalled.get("attempts", 0))
+        self.bytes = int(recalled.get("bytes", 0))
+        self.interrupted = False
+        self.descent: Descent | None = None
+        self.bound: float | None = None  # the best so far, in the user's objective
+        self._seconds = {name: float(recalled.get(name, 0)) for name in _PHASES.values()}
+        self._phase, self._entered = "solving", clock()
+        self._agents = tuple(AgentProgress(name) for name in names)
+
+    def next_attempt(self) -> int:
+        self.attempts += 1
+        return self.attempts
+
+    def seconds_left(self) -> float:
+        limit = self._settings.time_limit
+        if self.interrupted:
+            return 0.0
+        return math.inf if limit is None else limit - self.seconds_used()
+
+    def seconds_used(self) -> float:
+        return sum(self.times().values())
+
+    def halted(self) -> bool:
+        return self.seconds_left() <= 0
+
+    def limit(self) -> Status | None:
+        if self.halted():
+            return "interrupted" if self.interrupted else "time_limit"
+        most = self._settings.max_iterations
+        return "iteration_limit" if most is not None and self.descent and self.descent.iteration >= most else None
+
+    def times(self) -> dict[str, float]:
+        seconds = dict(self._seconds)
+        if self._phase in _PHASES:
+            seconds[_PHASES[self._phase]] += self.clock() - self._entered
+        return seconds
+
+    def enter(self, phase: str) -> None:
+        if phase != self._phase:
+            self._seconds = self.times()
+            self._phase, self._entered = phase, self.clock()
+            self.tell()
+
+    def on_bound(self, scaled: float) -> None:
+        if self.descent:
+            bound = self.descent.scale.objective(scaled)
+            self.bound = (
+                bound if self.bound is None else (min if self.descent.scale.sign < 0 else max)(bound, self.bound)
+            )
+
+    def on_step(self, swept: Swept, gradient_norm: float | None, x_change: float | None) -> None:
+        if self._on_progress:
+            ages = swept.staleness or (0.0,) * len(self._agents)
+            self._agents = tuple(
+                replace(agent, sweeps_per_second=sweeps / busy if busy > 0 else 0.0, staleness=int(age))
+                for agent, sweeps, busy, age in zip(self._agents, swept.sweeps, swept.busy, ages, strict=True)
+            )
+            self.tell(gradient_norm, x_change)
+
+    def tell(self, gradient_norm: float | None = None, x_change: float | None = None) -> None:
+        if self._on_progress and (descent := self.descent):
+            objective = descent.scale.objective(descent.objective)
+            self._on_progress(
+                Progress(
+                    phase=self._phase,
+                    iteration=descent.iteration,
+                    seconds=self.seconds_used(),
+                    objective=objective,
+                    bound=self.bound,
+                    gap=None if self.bound is None else relative_gap(self.bound, objective, descent.scale.weight),
+                    rank=descent.rank,
+                    gradient_norm=gradient_norm,
+                    x_change=x_change,
+                    agents=self._agents,
+                )
+            )

@@ -1,0 +1,130 @@
+"""An agent's share of M in sweep order, and the products of a block with the whole of M."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from diagsdp._base.arrays import Array, Floats
+from diagsdp._kernel import COLUMNS, Field32, Field64, Matrix, aligned_zeros, padded
+from diagsdp._method.exchange.mailbox import Mailbox, Steps
+from diagsdp._method.exchange.rows import Exchange
+from diagsdp._method.exchange.sums import Sums
+from diagsdp._method.local.block import Block
+from diagsdp._method.local.layout import Layout, Stage
+from diagsdp._method.local.threads import Threads, Work
+from diagsdp._method.messages import Kind
+from diagsdp._method.setup.commands import Begin
+from diagsdp._method.setup.slots import Totals
+
+CHUNK = 8192  # rows at a time, where a temporary for all of them would be large
+
+
+@dataclass
+class Site:
+    mailbox: Mailbox
+    constants: Begin
+    matrix: Matrix
+    layout: Layout
+    totals: Totals
+    sigma: float  # the weight of the rank-one term, or 0
+    threads: Threads
+    exchange: Exchange
+    revision: int = 0  # counts the changes of the weights, σ and `mass`, which only constraints make
+
+    @property
+    def owned(self) -> int:
+        """The number of rows that the agent owns. They come first."""
+        return self.layout.first_borrowed
+
+    @cached_property
+    def mass(self) -> Floats:
+        """A bound on ‖M_j‖₁ off the diagonal, for each owned row."""
+        rank_one = abs(self.sigma) * self.constants.rank_one_mass
+        return self.totals.mass + rank_one * abs(self.totals.u) if rank_one else self.totals.mass
+
+    @cached_property
+    def metric(self) -> Floats:
+        """The certificate's D. The floor keeps rows of negligible weight from spoiling the bound."""
+        return self.mass + self.constants.floor
+
+    @cached_property
+    def _narrow_weights(self) -> Array:
+        return self.matrix.weights.astype(np.float32)
+
+    @cached_property
+    def sums(self) -> Sums:
+        """Sums over all agents, in a job whose agents all have `Feature.UNORDERED`."""
+        return Sums(self.mailbox, self.exchange.masks.masks if self.exchange.masks else None)
+
+    def weights_changed(self) -> None:
+        self.revision += 1
+        vars(self).pop("_narrow_weights", None)
+
+    def block(self, columns: int, dtype: DTypeLike, kind: Kind, limit: float | None = None) -> Block:
+        """Zeros. Entries are taken to stay within ±1, and probes to be unbounded, unless `limit` says otherwise."""
+        if limit is None:
+            limit = np.inf if kind in (Kind.PROBE, Kind.BOUNDARY_PROBE) else 1.0
+        x = aligned_zeros(self.matrix.size, padded(columns), dtype)
+        make, weights = (Field32, self._narrow_weights) if x.dtype == np.float32 else (Field64, self.matrix.weights)
+        local, whole = (make(self.matrix.starts, self.matrix.columns, weights, x) for _ in range(2))
+        if self.matrix.imaginary is not None:
+            imaginary = self.matrix.imaginary.astype(dtype, copy=False)
+            local.add_imaginary(imaginary)
+            whole.add_imaginary(imaginary)
+        external = np.zeros((self.owned - self.layout.first_shared, x.shape[1]), dtype)
+        z = np.zeros(x.shape[1], dtype)
+        if len(external):
+            whole.add_external(external, self.layout.first_shared)
+        if self.sigma:
+            whole.add_rank_one(self.totals.u.astype(dtype), self.sigma, z, len(self.mailbox.names))
+        return Block(x, columns, kind, local, whole, external, z, limit)
+
+    def chunks(self, last: int) -> list[slice]:
+        return [slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK)]
+
+    def run_private(self, work: Work, stages: list[Stage] | None = None) -> float:
+        """Do `work` on all private rows, on several threads where that is the same as one. Returns its sum."""
+        total = 0.0
+        for stage in self.layout.private if stages is None else stages:
+            total += sum(self.threads.run(work, stage))
+        return total
+
+    def gather(self, block: Block) -> Steps[dict[int, Array]]:
+        """Make `block.whole` right for all owned rows: the holders' parts and the rank-one sum, in one trip."""
+        yield from self.exchange.send_parts(block)
+        yield from self.sum_rank_one(block)
+        return (yield from self.exchange.collect_parts(block))
+
+    def sum_rank_one(self, block: Block) -> Steps[None]:
+        """Set the block's z."""
+        if not self.sigma:
+            return
+        own = self._rank_one_share(block)
+        if self.constants.unordered or self.mailbox.alone:
+            block.z[: block.columns] = yield from self.sums.total(block.kind, own)
+        else:
+            block.z[: block.columns] = yield from self._sum_through_first(own)
+
+    def _rank_one_share(self, block: Block) -> Floats:
+        share = np.zeros(block.columns)
+        for rows in self.chunks(self.owned):
+            share += (self.totals.u[rows].astype(block.x.dtype) @ block.x[rows])[: block.columns]
+        return share
+
+    def _sum_through_first(self, own: Floats) -> Steps[Floats]:
+        """As agents without `Feature.UNORDERED` do it."""
+        mailbox = self.mailbox
+        z = np.zeros((1, mailbox.rank + COLUMNS))
+        z[0, : len(own)] = own
+        if mailbox.agent:
+            yield mailbox.post(0, Kind.SUMMAND, z)
+            z = yield from mailbox.receive(0, Kind.SUM)
+        else:
+            others = range(1, len(mailbox.names))
+            for other in others:
+                z = z + (yield from mailbox.receive(other, Kind.SUMMAND))
+            for other in others:
+                yield mailbox.post(other, Kind.SUM, z)
+        return z[0, : len(own)]

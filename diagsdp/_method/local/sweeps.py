@@ -1,0 +1,69 @@
+"""One sweep over the rows of all agents: the private rows first, and then the shared ones, with their exchanges."""
+
+from diagsdp._method.exchange.mailbox import Steps
+from diagsdp._method.local.block import Block
+from diagsdp._method.local.layout import Stage
+from diagsdp._method.local.site import Site
+from diagsdp._method.local.threads import Work
+from diagsdp._method.messages import Pause
+
+
+def update_in_order(site: Site, block: Block, update: Work) -> Steps[float]:
+    """Update the rows of all agents in an order that one process could follow: private ones, then shared ones."""
+    before, beside = _private_stages(site)
+    results = [site.run_private(update, before)]
+    if site.exchange.phases:
+        results.append((yield from overlap(site, _update_shared(site, block, update, results), update, beside)))
+    yield Pause.WORKING
+    return sum(results)
+
+
+def update_at_once(site: Site, block: Block, update: Work) -> Steps[float]:
+    """As `update_in_order`, in one exchange. A row does not see the change at the far end of `totals.unordered`.
+
+    The block's z must be right beforehand, and is right afterwards.
+    """
+
+    def exchange() -> Steps[None]:
+        yield from site.exchange.send_parts(block)
+        yield from site.exchange.collect_parts(block)
+        results.extend(update(span) or 0.0 for span in site.layout.slots)
+        yield from site.exchange.push(block)
+        yield from site.sum_rank_one(block)
+        yield from site.exchange.pull(block)
+
+    before, beside = _private_stages(site)
+    results = [site.run_private(update, before)]
+    results.append((yield from overlap(site, exchange(), update, beside)))
+    yield Pause.WORKING
+    return sum(results)
+
+
+def _private_stages(site: Site) -> tuple[list[Stage], Stage]:
+    """Those that come before the shared rows, and the one that may go beside them."""
+    if site.sigma or not site.exchange.phases:  # a rank-one term links every row to the shared ones
+        return site.layout.private, []
+    return site.layout.before_shared, site.layout.beside_shared
+
+
+def _update_shared(site: Site, block: Block, update: Work, results: list[float]) -> Steps[None]:
+    me = site.mailbox.agent
+    for slot, owners in site.exchange.phases:
+        others = [owner for owner in owners if owner != me]
+        yield from site.exchange.send_parts(block, others, slot)
+        if me in owners:
+            yield from site.exchange.collect_parts(block, slot)
+            results.append(update(site.layout.slots[slot]) or 0.0)
+            yield from site.exchange.push(block, slot)
+        yield from site.exchange.pull(block, others, slot)
+
+
+def overlap(site: Site, exchange: Steps[None], work: Work, stage: Stage) -> Steps[float]:
+    """Do `work` on spans that have no part in the exchange, whenever that has to wait. Returns its sum."""
+    results: list[float] = []
+    for step in exchange:
+        if step is Pause.WAITING and len(results) < len(stage):
+            results += site.threads.run(work, stage[len(results) : len(results) + site.threads.count])
+        else:
+            yield step
+    return sum(results + site.threads.run(work, stage[len(results) :]))

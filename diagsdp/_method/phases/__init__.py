@@ -1,0 +1,1 @@
+"""From a complex V to unit phases."""

@@ -1,0 +1,260 @@
+"""An agent's start of an epoch: it surveys its part, takes the job's constants, and lays out its rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from diagsdp._base.arrays import Array, Indices
+from diagsdp._base.errors import RunError
+from diagsdp._base.settings import MAX_RANK
+from diagsdp._kernel import Matrix
+from diagsdp._method.constraints.cells import with_room
+from diagsdp._method.descent.iterate import Iterate
+from diagsdp._method.exchange.links import Link, Sharing
+from diagsdp._method.exchange.mailbox import Mailbox, Steps
+from diagsdp._method.exchange.row_masks import RowMasks
+from diagsdp._method.exchange.rows import Exchange, allow_links
+from diagsdp._method.exchange.sums import Sums
+from diagsdp._method.features import Feature
+from diagsdp._method.groups.commands import Normalize, Weigh, Weighed
+from diagsdp._method.groups.weighing import normalize_part
+from diagsdp._method.local.layout import lay_out
+from diagsdp._method.local.site import Site
+from diagsdp._method.local.threads import Threads
+from diagsdp._method.messages import Kind
+from diagsdp._method.messages.base import Figures, expect, require
+from diagsdp._method.setup.commands import Arranged, Begin, SetupCommand, Survey, Surveyed
+from diagsdp._method.setup.slots import Agreement, Totals
+from diagsdp._method.topology import Seat
+from diagsdp._problems.quadratic import Quadratic
+
+if TYPE_CHECKING:
+    from diagsdp._method.exchange.masks import Masks
+
+
+class Purpose(IntEnum):
+    """Each use of chance has a stream of its own, so that one does not move another."""
+
+    START = 0
+    ROUNDING = 1
+    PROBE = 2
+    POWERS = 3
+    DITHER = 4
+
+
+class Setup:
+    def __init__(
+        self,
+        part: Quadratic,
+        seat: Seat,
+        offered: Indices,
+        clock: Callable[[], float],
+        threads: int,
+        trusted: bool,
+        start: Array | None,
+        require_masks: bool,
+        features: frozenset[Feature],
+    ) -> None:
+        _check_seat(seat, len(offered))
+        if start is not None and len(start) < part.size:
+            start = np.vstack([start, np.eye(1, start.shape[1])])  # the anchor
+        self.part, self.clock = with_room(part, len(seat.names) == 1), clock
+        self.trusted = trusted and not require_masks
+        self.mailbox = Mailbox(seat.agent, seat.names)
+        self.threads = Threads(1 if part.rank_one else threads, clock)
+        self.iterate: Iterate | None = None
+        self.masks: Masks | None = None  # from the first command on, unless Begin does without
+        if {Feature.MASKS, Feature.UNORDERED} <= features and len(seat.names) > 1:
+            from diagsdp._method.exchange import masks  # a solve in one process need not load the ciphers
+
+            self.masks = masks.Masks(self.mailbox, seat)
+        self._seat, self._require_masks = seat, require_masks
+        self._start = start
+        self._sharing = Sharing.of(seat, np.asarray(offered)[seat.members], part.size)
+        self._constants: Begin | None = None
+
+    @property
+    def parent(self) -> int:
+        """Where the Schur complement goes, or −1."""
+        return expect(self._constants).parents[self.mailbox.agent] if self.trusted else -1
+
+    @property
+    def children(self) -> list[int]:
+        parents = expect(self._constants).parents if self.trusted else ()
+        return [child for child, parent in enumerate(parents) if parent == self.mailbox.agent]
+
+    @property
+    def neighbours(self) -> frozenset[int]:
+        return self.mailbox.senders.union([self.parent] if self._constants and self.parent >= 0 else [])
+
+    def random(self, purpose: Purpose, *more: int) -> np.random.Generator:
+        """A party that insists on masks ignores the job's seed, from which others could work out its draws."""
+        seed = None if self._require_masks else expect(self._constants).seed
+        key = (self.mailbox.agent, int(purpose), *more)
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+    def snapshot(self) -> Array | None:
+        return self.iterate.snapshot() if self.iterate else self._start
+
+    def perform(self, command: SetupCommand[Any]) -> Steps[Figures]:
+        self._insist_on_masks(self.masks is not None and (not isinstance(command, Begin) or command.masks))
+        if self.masks:
+            yield from self.masks.agree()
+        match command:
+            case Weigh():
+                return Weighed(self.part.weight)
+            case Normalize():
+                require(self._constants is None, "a total weight after Begin")
+                self.part = normalize_part(self.part, command)
+                return Figures()
+            case Survey():
+                return self._survey(command)
+            case Begin():
+                self._accept(command)
+                return Figures()
+        return (yield from self._arrange())
+
+    def _insist_on_masks(self, masked: bool) -> None:
+        if self._require_masks and not masked:
+            raise RunError(
+                f"{self.mailbox.names[self.mailbox.agent]} sets require_masks, and this job would run without masks. "
+                "They need two agents or more, and a release that has them on every host."
+            )
+
+    def _survey(self, command: Survey) -> Surveyed:
+        part, matrix = self.part, Matrix.of(self.part.couplings)
+        owner_of, rank_one = self._sharing.owner_of[: len(part.ids)], part.rank_one
+        surveyed = Surveyed(
+            vertices=(float(np.count_nonzero((owner_of < 0) | (owner_of == self.mailbox.agent))),),
+            edges=part.edges,
+            entries=(float(len(matrix.weights)),),
+            weight=part.weight,
+            mass=float(matrix.magnitudes().sum()),
+            diagonal=float(part.diagonal.sum()),
+            constant=part.constant,
+            trusted=self.trusted,
+            rank=0 if self._start is None else self._start.shape[1],
+            rank_one=(rank_one.weight, float(abs(rank_one.vector).sum())) if rank_one else (0.0, 0.0),
+            conflicts=tuple(map(float, self._sharing.conflicts(matrix, len(self.mailbox.names)).ravel())),
+            lipschitz=_lipschitz(matrix) if command.lipschitz else None,
+            complex=1.0 if part.is_complex else None,
+            constraints=len(part.constraints or ()),
+        )
+        if not self.masks:
+            return surveyed
+        return replace(
+            surveyed,
+            vertices=(_roughly(surveyed.vertices[0]),),
+            entries=(_roughly(surveyed.entries[0]),),
+            rank_one=(surveyed.rank_one[0], 0.0),
+            lipschitz=None,
+            owned=surveyed.vertices[0],
+            rank_one_mass=surveyed.rank_one[1],
+            diagonal_mass=float(abs(part.diagonal).sum()),
+            lipschitz_sum=surveyed.lipschitz,
+        )
+
+    def _accept(self, constants: Begin) -> None:
+        mailbox, agents = self.mailbox, len(self.mailbox.names)
+        require(self._constants is None, "Begin twice")
+        require(1 <= constants.rank <= MAX_RANK, f"a rank outside 1 to {MAX_RANK}")
+        require(len(constants.colours) == len(constants.parents) == agents, "the wrong number of colours or parents")
+        require(all(-1 <= parent < child for child, parent in enumerate(constants.parents)), "a parent out of range")
+        require(0 < constants.scale < np.inf and 0 < constants.floor < np.inf, "a scale that is not positive")
+        require(constants.complex or not self.part.is_complex, "a real job to an agent with a complex matrix")
+        require(not (constants.complex and constants.rank % 2), "an odd rank for complex rows")
+        require(not constants.masks or (self.masks is not None and constants.unordered), "masks that some agent lacks")
+        self._constants, mailbox.rank, mailbox.masked = constants, constants.rank, constants.masks
+        if not constants.masks:
+            self.masks = None
+        for side, to_owner in ((self._sharing.owners, False), (self._sharing.holders, True)):
+            allow_links(mailbox, {peer: [slice(0, len(rows))] for peer, rows in side.items()}, to_owner)
+        for child in self.children:
+            mailbox.allow(child, Kind.SCHUR)
+        if constants.unordered:
+            for peer in Sums(mailbox).peers:
+                mailbox.allow(peer, Kind.ADDEND, 0, 1)
+        elif self.part.rank_one:
+            for peer in [0] if mailbox.agent else range(1, agents):
+                mailbox.allow(peer, Kind.SUM if mailbox.agent else Kind.SUMMAND, 0, 1)
+
+    def _arrange(self) -> Steps[Arranged]:
+        require(self.iterate is None, "Arrange twice")
+        constants = expect(self._constants)
+        masks = None
+        if self.masks:
+            masks = RowMasks(self.mailbox, self.masks, self._seat, self.random(Purpose.DITHER).bytes(32))
+        site = yield from arrange(self.mailbox, self.part, self._sharing, constants, self.threads, masks)
+        self.iterate = Iterate(site, self._start, self.random(Purpose.START), self.trusted)
+        self._start = None
+        totals = site.totals
+        arranged = Arranged(float(site.metric.sum()), float(site.mass.sum()), float(totals.leftover.any()))
+        if not site.constants.unordered:
+            return arranged
+        elsewhere, unordered = float(totals.elsewhere.sum()), float(totals.unordered.sum())
+        return replace(arranged, slots=(float(len(site.layout.slots)),), elsewhere=elsewhere, unordered=unordered)
+
+
+def arrange(
+    mailbox: Mailbox, part: Quadratic, sharing: Sharing, constants: Begin, threads: Threads, masks: RowMasks | None
+) -> Steps[Site]:
+    matrix = Matrix.of(part.couplings)
+    agreement = Agreement(mailbox, sharing, matrix, constants, masks)
+    totals = yield from agreement.reach(part.diagonal, part.rank_one.vector if part.rank_one else np.zeros(part.size))
+    slot_of = agreement.slot_of
+
+    # Rows are laid out by their own numbers: the order on the wire follows the digests, which differ from run to run.
+    owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
+    slots = [owned[slot_of[owned] == slot] for slot in range(int(slot_of[owned].max(initial=-1)) + 1)]
+    borrowed = np.flatnonzero((sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent))
+    borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
+    layout = lay_out(matrix, slots, borrowed)
+
+    matrix = matrix.permuted(layout.order)
+    for weights in (matrix.weights, matrix.imaginary):
+        if weights is not None:
+            weights /= constants.scale
+    slot_at = slot_of[layout.order]
+    links = []
+    for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
+        links.append({peer: Link.by_slot(layout.position[rows], slot_at) for peer, rows in side.items()})
+        allow_links(mailbox, {peer: list(link.slots.values()) for peer, link in links[-1].items()}, to_owner)
+    order = layout.order[: layout.first_borrowed]
+    totals = Totals(*(column[order] if column.any() else np.zeros(len(order)) for column in vars(totals).values()))
+    sigma = part.rank_one.weight / constants.scale if part.rank_one else 0.0
+    shared = layout.order[layout.first_shared :]
+    keys, scales = sharing.keys[shared], agreement.scales[shared]
+    exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales)
+    return Site(mailbox, constants, matrix, layout, totals, sigma, threads, exchange)
+
+
+def _roughly(size: float) -> float:
+    """The nearest power of two, which is enough for the model of costs."""
+    return float(2 ** np.round(np.log2(size))) if size else 0.0
+
+
+def _lipschitz(matrix: Matrix) -> float:
+    """A bound on 2‖M^i‖, rounded up to a coarse grid, since one row's sum may be one weight."""
+    largest = 2 * matrix.row_sums(matrix.magnitudes()).max(initial=0)
+    return float(2 ** (np.floor(4 * np.log2(largest) + 1) / 4)) if largest else 0.0
+
+
+def _check_seat(seat: Seat, offered: int) -> None:
+    members, agents = seat.members, range(len(seat.names))
+    require(
+        seat.agent in agents
+        and len(members) == sum(group.size for group in seat.groups)
+        and (not len(members) or (0 <= members.min() <= members.max() < offered and np.bincount(members).max() == 1))
+        and all(
+            group.size > 0
+            and 0 <= group.number < 2**22
+            and seat.agent in group.holders
+            and len(group.holders) > 1
+            and list(group.holders) == sorted(holder for holder in set(group.holders) if holder in agents)
+            for group in seat.groups
+        ),
+        "a topology that does not fit the ids that this agent offered",
+    )

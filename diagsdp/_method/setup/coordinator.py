@@ -1,0 +1,144 @@
+"""The coordinator's start of an epoch: the job's scale, the order of the owners and the first rows."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from diagsdp._base.errors import InputError, ProtocolError
+from diagsdp._base.record import record
+from diagsdp._base.settings import Settings
+from diagsdp._method import costs
+from diagsdp._method.descent import ranks
+from diagsdp._method.features import Feature
+from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.messages.base import shaped
+from diagsdp._method.pace import Pace, choose_pace
+from diagsdp._method.plan import Plan, Scale
+from diagsdp._method.setup.commands import Arrange, Arranged, Begin, Survey
+from diagsdp._method.topology import Topology, colour_table
+
+_FLOOR = 0.3  # of D, against the mean of the rows' absolute sums
+
+
+def set_up(
+    settings: Settings, topology: Topology, features: frozenset[Feature], maximize: bool, recalled: Mapping[str, Any]
+) -> Commands[Plan]:
+    agents, paper = len(topology.names), settings.step == "paper"
+    survey = yield from ask(Survey(lipschitz=paper and settings.algorithm == "daa"))
+    vertices = int(sum(survey.vertices) if survey.owned is None else survey.owned)
+    masked = survey.owned is not None and not survey.trusted
+    weights, masses = shaped(np.array(survey.rank_one), agents, 2).T
+    if len(set(weights)) > 1:
+        raise InputError("the agents' matrices are not parts of one problem. Give them the folders of one split.")
+    sigma, rank_one_mass = float(weights[0]), survey.rank_one_mass or float(masses.sum())
+    mean_mass = (survey.mass + abs(sigma) * rank_one_mass**2) / (vertices + 1) or 1.0
+    unit = 2.0 ** round(math.log2(mean_mass))
+
+    is_complex = bool(survey.complex)
+    rank = ranks.first_rank(settings, vertices, is_complex, max(int(survey.rank), int(recalled.get("rank", 0))))
+    double = paper or bool(recalled.get("double"))
+    elimination = plan_elimination(topology, agents == 1 or (bool(survey.trusted) and not sigma and not is_complex))
+    seed = None if settings.seed is None else int(settings.seed)
+    floor, colours = _FLOOR * mean_mass / unit, colour_owners(survey.conflicts, agents)
+    yield Begin(
+        unit,
+        floor,
+        rank_one_mass,
+        rank,
+        double,
+        seed,
+        colours,
+        elimination.parents,
+        exact=paper,
+        complex=is_complex,
+        unordered=Feature.UNORDERED in features,
+        masks=masked,
+        vertices=vertices,
+        diagonal_mass=survey.diagonal_mass or 0.0,
+        constrained=bool(survey.constraints),
+    )
+    arranged = yield from ask(Arrange())
+
+    scale = Scale(
+        sign=-1.0 if maximize else 1.0,
+        vertices=vertices,
+        entries=survey.entries,
+        sizes=survey.vertices,
+        edges=int(survey.edges),
+        weight=survey.weight,
+        constant=survey.constant,
+        diagonal=survey.diagonal,
+        unit=unit,
+        mass=arranged.mass,
+        trace=arranged.trace or floor,
+        complex=is_complex,
+        exact=not arranged.stale and (agents == 1 or not sigma),
+    )
+    lipschitz = ((survey.lipschitz or survey.lipschitz_sum or 0.0) + 2 * abs(sigma) * rank_one_mass**2) / unit
+    links = count_links(topology) + (agents - 1) * bool(sigma)
+    pace = _pace(arranged, colours, bool(sigma), max(scale.sizes)) if links and not paper else Pace()
+    shared = sum(group.size for group in topology.groups)
+    return Plan(
+        scale,
+        features,
+        rank,
+        double,
+        lipschitz,
+        links,
+        elimination.cost,
+        int(survey.constraints or 0),
+        masked=masked,
+        shared=shared,
+        pace=pace,
+    )
+
+
+def _pace(arranged: Arranged, colours: tuple[int, ...], rank_one: bool, rows: float) -> Pace:
+    if arranged.slots is None or arranged.elsewhere is None or arranged.unordered is None:
+        return Pace()
+    slots, mass = np.array(arranged.slots), arranged.mass or 1.0
+    phases = sum(int(slots[np.equal(colours, colour)].max()) for colour in set(colours))
+    return choose_pace(phases, not arranged.stale, rank_one, arranged.elsewhere / mass, arranged.unordered / mass, rows)
+
+
+def colour_owners(conflicts: tuple[float, ...], agents: int) -> tuple[int, ...]:
+    """Owners of one colour update their shared rows at once."""
+    pairs, touches = np.array(conflicts), np.zeros((agents, agents), bool)
+    if len(pairs) % 2 or not ((pairs >= 0) & (pairs < agents)).all():
+        raise ProtocolError("an agent named owners that do not exist. Run the same release on every host.")
+    first, second = pairs.astype(int).reshape(-1, 2).T
+    touches[first, second] = touches[second, first] = True
+    return tuple(colour_table(touches).tolist())
+
+
+@record
+class Elimination:
+    parents: tuple[int, ...]
+    cost: float  # of the work on shared rows; infinite if they cannot be factorized
+
+
+def plan_elimination(topology: Topology, allowed: bool) -> Elimination:
+    """Last agent first, each eliminates what it owns and passes the rest to the last owner among it."""
+    agents = len(topology.names)
+    impossible = Elimination((-1,) * agents, math.inf)
+    if not allowed:
+        return impossible
+    fronts = [{group.number for group in seat.groups} for seat in topology.seats]
+    parents, cost = [-1] * agents, 0.0
+    for agent in reversed(range(agents)):
+        front = [topology.groups[number] for number in fronts[agent]]
+        rows = sum(group.size for group in front)
+        if rows > costs.MOST_DENSE_ROWS:
+            return impossible
+        cost += costs.dense_factor(rows) * any(group.owner == agent for group in front)
+        if passed := [group for group in front if group.owner != agent]:
+            parents[agent] = max(group.owner for group in passed)
+            fronts[parents[agent]].update(group.number for group in passed)
+            cost += costs.schur_message(sum(group.size for group in passed))
+    return Elimination(tuple(parents), cost)
+
+
+def count_links(topology: Topology) -> int:
+    return len({(group.owner, holder) for group in topology.groups for holder in group.holders[1:]})

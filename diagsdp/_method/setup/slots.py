@@ -1,0 +1,172 @@
+"""The order in which the holders of shared rows agree to update them, and the sums that the owners need of them.
+
+An edge between two shared rows of one owner, held by another agent, would go stale if the owner updated both at once.
+So each holder colours such edges, and the owner puts the rows in *slots* that respect all these colourings. A colouring
+would tell whose edges they are, so masked rows have none: they share one slot, unless the order has to be exact.
+"""
+
+import math
+
+import numpy as np
+
+from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.record import record
+from diagsdp._kernel import Matrix
+from diagsdp._method.exchange.links import Sharing
+from diagsdp._method.exchange.mailbox import Mailbox, Steps, side_by_side
+from diagsdp._method.exchange.row_masks import RowMasks, scale_exponents, tally, tally_exponent
+from diagsdp._method.messages import Kind
+from diagsdp._method.setup.commands import Begin
+
+MOST_SLOTS = 64  # each costs a round trip in every sweep; what more slots would separate is damped instead
+_DRAWS = (8, 16, 32, 64, 128)  # of fresh slots for the masked rows that still clash. The last get one each
+_HEAVIEST = 2.0**40  # bounds a scaled row's mass, since the mean is about 1
+_HIGHEST_SCALE = 64
+
+
+@record
+class Totals:
+    """For each row that the agent owns, sums over all its holders."""
+
+    mass: Floats  # Σ|M_jl| off the diagonal
+    diagonal: Floats
+    u: Floats
+    elsewhere: Floats  # the part of the mass that other agents hold
+    leftover: Floats  # the part of that which joins rows of one slot
+    unordered: Floats  # the part of the mass whose other end moves unseen if all shared rows are updated at once
+
+
+class Agreement:
+    """Rows are in the order of the part here."""
+
+    def __init__(
+        self, mailbox: Mailbox, sharing: Sharing, matrix: Matrix, constants: Begin, masks: RowMasks | None
+    ) -> None:
+        self._mailbox, self._sharing, self._matrix, self._constants = mailbox, sharing, matrix, constants
+        self._masks = masks
+        self._is_borrowed = (sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent)
+        self._is_masked = np.isin(sharing.keys >> 31, masks.crowded_groups) & (sharing.owner_of >= 0) if masks else None
+        self._owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
+        self.slot_of = np.zeros(matrix.size, np.int32)
+        self.scales = np.zeros(matrix.size, np.int32)  # of the fixed-point parts of each row on a masked link
+
+    def reach(self, diagonal: Floats, u: Floats) -> Steps[Totals]:
+        matrix, sharing = self._matrix, self._sharing
+        mass = matrix.row_sums(matrix.magnitudes()) / self._constants.scale
+        if not (sharing.owners or sharing.holders):
+            nothing = np.zeros(matrix.size)
+            return Totals(mass, diagonal, u, nothing, nothing, nothing)
+        own = np.column_stack([mass, diagonal, u, self._unordered_mass()])
+        if self._constants.unordered:
+            others, _ = yield from side_by_side(self._add_up(own), self._colour(np.zeros_like(own)))
+        else:
+            others = yield from self._colour(own)
+        total = own + others
+        yield from self._tell_scales(total[:, 0])
+        leftover = yield from self._tell_slots()
+        if self._is_masked is not None and self._constants.exact:
+            for count in (*_DRAWS, 0):
+                self._move(np.flatnonzero(self._is_masked & (leftover > 0)), count)
+                leftover = yield from self._tell_slots()
+        return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3])
+
+    def _add_up(self, own: Floats) -> Steps[Floats]:
+        """The columns are in units of their own, so each is divided by a power of two that bounds it."""
+        if not self._masks:
+            return (yield from self._tally(own, math.inf))
+        bounds = (_HEAVIEST, self._constants.diagonal_mass, self._constants.rank_one_mass, _HEAVIEST)
+        units = np.array([math.ldexp(1, math.frexp(bound)[1]) for bound in bounds])
+        table, step = own / units, 2.0 ** tally_exponent(1.0)
+        # A dual is made of these two, so what is too faint for fixed point is rounded to its safe side.
+        table[:, 0], table[:, 1] = step * np.ceil(table[:, 0] / step), step * np.floor(table[:, 1] / step)
+        others = yield from self._tally(table, 1.0)
+        others *= units
+        return others
+
+    def _tally(self, table: Floats, limit: float) -> Steps[Floats]:
+        sharing = self._sharing
+        links = sharing.owners, sharing.holders
+        return tally(self._mailbox, self._masks, links, sharing.keys, table, limit, "as seated")
+
+    def _colour(self, own: Floats) -> Steps[Floats]:
+        """Choose the slots of the owned rows. Three columns of `own` go beside the colours, and their sums return."""
+        mailbox, sharing, matrix = self._mailbox, self._sharing, self._matrix
+        if sharing.owners:
+            chosen = self._is_borrowed if self._is_masked is None else self._is_borrowed & ~self._is_masked
+            colours = matrix.colour(np.where(chosen, sharing.owner_of, -1)) + 1.0
+            colours[_mass_within(matrix, chosen, sharing.owner_of) == 0] = 0
+            for owner, rows in sharing.owners.items():
+                yield mailbox.post(owner, Kind.TOTALS, np.column_stack([own[rows, :3], colours[rows]]))
+        others = np.zeros(own.shape)
+        colourings = np.zeros((len(self._owned), len(sharing.holders)), np.int32)
+        for column, (holder, rows) in enumerate(sharing.holders.items()):
+            values = yield from mailbox.receive(holder, Kind.TOTALS)
+            others[rows, :3] += values[:, :3]
+            colourings[np.searchsorted(self._owned, rows), column] = values[:, 3].clip(0, len(rows))
+        if colourings.any():
+            most = len(self._owned) if self._constants.exact else MOST_SLOTS
+            self.slot_of[self._owned] = _merge_colourings(colourings, most)
+        return others
+
+    def _tell_scales(self, mass: Floats) -> Steps[None]:
+        """Only sends: the holders take them with the slots."""
+        if self._masks:
+            self.scales[self._owned] = scale_exponents(mass[self._owned])
+            for holder in self._masks.holders:
+                yield self._mailbox.post(holder, Kind.SCALES, self.scales[self._sharing.holders[holder], None] + 0.0)
+
+    def _tell_slots(self) -> Steps[Floats]:
+        """Returns, for each owned row, the weight at other holders that joins it to rows of its own slot."""
+        mailbox, sharing, slot_of = self._mailbox, self._sharing, self.slot_of
+        for holder, rows in sharing.holders.items():
+            yield mailbox.post(holder, Kind.SLOTS, slot_of[rows, None].astype(float))
+        for owner, rows in sharing.owners.items():
+            slot_of[rows] = (yield from mailbox.receive(owner, Kind.SLOTS))[:, 0].clip(0, 2**31 - 1)
+            if self._masks and owner in self._masks.owners and not self.scales[rows].any():
+                self.scales[rows] = (yield from mailbox.receive(owner, Kind.SCALES))[:, 0].clip(1, _HIGHEST_SCALE)
+        classes = (sharing.owner_of.astype(np.int64) << 31) + slot_of
+        within = _mass_within(self._matrix, self._is_borrowed, classes)[:, None] / self._constants.scale
+        if self._constants.unordered:
+            return (yield from self._tally(within, _HEAVIEST))[:, 0]
+        leftover = np.zeros(len(slot_of))
+        for owner, rows in sharing.owners.items():
+            yield mailbox.post(owner, Kind.LEFTOVER, within[rows[np.argsort(slot_of[rows], kind="stable")]])
+        for holder, rows in sharing.holders.items():
+            values = yield from mailbox.receive(holder, Kind.LEFTOVER)
+            leftover[rows[np.argsort(slot_of[rows], kind="stable")]] += values[:, 0]
+        return leftover
+
+    def _move(self, rows: Indices, count: int) -> None:
+        """Deal the rows out to `count` new slots at random, or give each its own."""
+        owned, slot_of = self._owned, self.slot_of
+        fresh = np.random.default_rng(count).permutation(len(rows)) % (count or max(len(rows), 1))
+        slot_of[rows] = slot_of[owned].max(initial=0) + 1 + fresh
+        slot_of[owned] = np.unique(slot_of[owned], return_inverse=True)[1]
+
+    def _unordered_mass(self) -> Floats:
+        """For each shared row, the weight of its edges to shared rows, unless this agent owns both ends."""
+        is_shared, one_class = self._sharing.owner_of >= 0, np.zeros(self._matrix.size, int)
+        among_owned = _mass_within(self._matrix, is_shared & ~self._is_borrowed, one_class)
+        among_shared = _mass_within(self._matrix, is_shared, one_class)
+        return np.maximum(among_shared - among_owned, 0) / self._constants.scale
+
+
+def _mass_within(matrix: Matrix, chosen: Array, classes: Indices) -> Floats:
+    """For each chosen row, the absolute weight of its edges to chosen rows of its own class."""
+    entries = np.flatnonzero(chosen[matrix.columns])
+    rows = np.searchsorted(matrix.starts, entries, side="right") - 1
+    inside = chosen[rows] & (classes[rows] == classes[matrix.columns[entries]])
+    return np.bincount(rows[inside], matrix.magnitudes()[entries[inside]], matrix.size).astype(float)
+
+
+def _merge_colourings(colourings: Array, most: int) -> Indices:
+    """Put the rows in slots so that, in each column, a slot has one colour besides 0. Beyond `most`, spread them."""
+    patterns, pattern_of = np.unique(colourings, axis=0, return_inverse=True)
+    slots = np.zeros((min(most, len(patterns)), colourings.shape[1]), np.int32)
+    slot_of = np.empty(len(patterns), np.int32)
+    for k, pattern in enumerate(patterns):
+        fits = np.flatnonzero(((slots == pattern) | (slots == 0) | (pattern == 0)).all(axis=1))
+        slot_of[k] = fits[0] if len(fits) else k % len(slots)
+        if len(fits):
+            slots[fits[0]] |= pattern
+    return slot_of[pattern_of.ravel()]
