@@ -1,190 +1,177 @@
-"""The search's decisions, as pure functions of what has been measured.
+"""The rules of the solver's loop, as pure functions of what has been measured. `tuning.py` has their numbers.
 
-All sizes here are shifts: the δ in M − Diag(y) + δD ⪰ 0. The *goal* is the δ that the tolerance allows.
+A *shift* is the δ in M − Diag(y) + δD ⪰ 0. The *allowed* shift is the largest that meets the tolerance, and the
+*needed* shift, −λmin, is the least that holds at the present V. The *extrapolated* shift is a rough guess at the needed
+one, which the objective's decrease gives for free. *Utilization* is V's least squared singular value over the mean: it
+is near 1 if all columns carry the same weight, and near 0 if one is idle.
 """
 
 import math
 from dataclasses import replace
-from enum import Enum, auto
+from enum import Enum
 
 from diagsdp._base.record import record
+from diagsdp._method import tuning
 
-READY = 0.7  # a proof is tried when the estimate is this share of the goal; nearer to the goal, it costs more steps
-NARROWEST_SINGLE = 5e-7  # the least goal that float32 rows are trusted to reach
-NEARLY_THERE = 1e-5  # for a narrower goal, float32 is kept until the descent's guess is this small
-NOISE = {False: 1e-11, True: 1e-26}  # by `double`: a fall in one sweep, as a δ, that rounding alone could cause
-HIDDEN_DEPTH = 1.2  # where V uses all its columns alike, its span shows less than half of the lowest eigenvalue
-DISTANT_CAUTION = 2.8  # between parties a failed proof costs hundreds of trips, and further sweeps few
-DOUBT = 1.35  # and then the estimate is rough, while a proof near its goal is dear
-GUESS_SHARE = 0.7  # the depth is seldom less than this share of the descent's guess
-QUICK_PACE = 6  # where the objective falls geometrically, the depth is at least this many times the guess
-QUICK_MARGIN = 16  # and seldom more than this
-MOST_PACE_STEP = 16  # one comparison may raise the pace this much, so that an outlier does not put off all proofs
-STUCK = 0.75  # a flaw that keeps this share of its depth from one proof to the next is not being swept away
-FULL, IN_USE = 0.15, 0.005  # V's weakest direction against its mean: all columns carry weight, or none is idle
-CRAMPED_SURPRISE = 8  # a flaw this much deeper than estimated lies outside V's span
-TRAPPED_SURPRISE = 300  # and at this much, V is in a false minimum
-FEW_FAILURES, MOST_FAILURES = 3, 10  # proofs that may fail at one rank: if V has stopped moving, and at all
-LEAST_CAUTION_STEP, MOST_CAUTION_STEP = 1.5, 6  # by which a failed proof makes the next one wait
-SOONEST_RETRY, LATEST_RETRY = 1.25, 1.8  # after a failure, a proof is due at between these multiples of the sweeps
-NEAR_MISS = 2.2  # a depth, over the goal, that calls only for a few more sweeps
-RETRY_SWEEPS = 30  # and these more, for a failure that came early
-GAUGE_SWEEPS, GAUGE_FULLNESS = 8, 0.2  # by then, a problem with a planted solution has left columns nearly idle
-NOISY_VERTICES = 25_000  # among so many rows some always ring, and calming them pays even before a first proof
-FIRST_CHECK, NOTICED_SECONDS = 512, 0.5  # sweeps; a run that is shorter than this waits eight times as many
-FIRST_WATCHED_CHECK, WATCHED_SECONDS = 64, 8.0  # in a run as long as this, someone may be waiting to see a gap
-LATE_FULL, FAR = 0.05, 2  # at a check: the fullness, and the estimate over the goal, from which columns are added
-TREND_CHECKS = 2  # doublings over which the gain is judged, as one alone is noisy
-PATIENCE, MOST_SWEEPS = 65_536, 2**21  # no trend is judged before the first; none may lead beyond the second
-SMALL_PATIENCE, SMALL_MOST_SWEEPS = 2048, 2**15
-SWEEPS_SHARE = 0.3  # of the interior-point method's cost
-USEFUL_EXCHANGES, MOST_RESERVE = 200, 0.55  # steps of a filter that give a fair bound; their most of a time limit
+_NARROWEST_FLOAT32 = 5e-7  # Rows in float32 are not trusted to reach a smaller shift.
+
+
+class Next(Enum):
+    SWEEP = "Sweeping on"
+    GROW_RANK = "Adding columns"
+    GIVE_UP_SWEEPS = "Giving up on sweeps"  # The interior-point method takes over if it can, and else the run stops.
+    STOP = "Stopping"
 
 
 @record
-class Check:
-    iteration: int
-    shortfall: float  # the δ that was proved, or the depth if that is known
+class Estimate:
+    """An estimate of the needed shift. It is never used as a bound."""
+
+    shift: float
+    utilization: float | None = None  # None if V was not measured
 
 
-@record
-class Lessons:
-    """What the estimates and the failed proofs at this rank have taught."""
+def estimate_from_decrease(extrapolated: float, converges_linearly: bool) -> Estimate:
+    return Estimate(extrapolated * (tuning.LINEAR_RATE_FACTORS[1] if converges_linearly else 1))
 
-    pace: float = 1.0  # the measured estimate over the descent's free guess: it tells when to measure again
-    caution: float = 1.0  # the depth that proofs found over the measured estimate
-    depths: tuple[float, ...] = ()  # the δ that each failed proof would have needed; 0 if it could not tell
-    retry_at: float = math.inf  # the sweep at which a proof is due whatever the estimate, which misses local flaws
-    least_caution: float = 1.0
-    rings: bool = False  # a failure may have come from rows that ring, so the next proof calms them thoroughly
 
-    @classmethod
-    def first(cls, distant: bool) -> "Lessons":
-        return cls(least_caution=DISTANT_CAUTION if distant else 1.0).at_new_rank()
+def estimate_from_ritz(ritz: float, utilization: float, extrapolated: float) -> Estimate:
+    """`ritz` is the needed shift on the span of V alone.
 
-    def at_new_rank(self) -> "Lessons":
-        return Lessons(self.pace, self.least_caution, least_caution=self.least_caution)
+    If V has idle columns, its span holds the lowest eigenvector, and that is nearly exact. Otherwise it is too low.
+    """
+    if not ritz:
+        return Estimate(extrapolated, utilization)
+    hidden, doubt = tuning.RITZ_FACTORS
+    shift = max(ritz * (1 + hidden * utilization), tuning.EXTRAPOLATION_SHARE * extrapolated)
+    return Estimate(shift * (doubt if utilization > tuning.NONE_IDLE else 1), utilization)
 
 
 @record
 class Failure:
     """The circumstances of a failed proof."""
 
-    depth: float
-    goal: float
-    surprise: float  # the depth, or at least the goal, over the estimate
-    fullness: float
+    needed: float  # as far as the proof saw; 0 if it could not tell
+    allowed: float
+    estimated: float
+    utilization: float
     at_rest: bool
     iteration: int
     can_grow: bool
-    low_rank: bool  # only a rank p with p(p + 1)/2 ≤ n can have false minima
-    exact: bool = False  # factorizations have measured the depth. A filter stops at the first flaw that it sees
+    low_rank: bool  # V has so few columns that it may be in a local minimum which is not global
 
 
-class Remedy(Enum):
-    SWEEP = auto()
-    GROW = auto()
-    GIVE_UP = auto()
+@record
+class Schedule:
+    """When to estimate and when to prove. It backs off as estimates and proofs turn out to have come too early."""
+
+    extrapolation_factor: float = 1.0  # how many times the last Ritz estimate was greater than extrapolated
+    safety_factor: float = 1.0  # how many times failed proofs have found the needed shift greater than estimated
+    failures: tuple[float, ...] = ()  # the needed shift at each failed proof at this rank
+    retry_at: float = math.inf  # the sweep at which the next proof is due, whatever the estimate says
+    first_safety_factor: float = 1.0  # the one that each rank starts with
+
+    def at_new_rank(self) -> "Schedule":
+        return Schedule(
+            self.extrapolation_factor, self.first_safety_factor, first_safety_factor=self.first_safety_factor
+        )
+
+    def calls_for_estimate(self, extrapolated: float, allowed: float, converges_linearly: bool = False) -> bool:
+        """A Ritz estimate costs several sweeps, so it waits until it is expected to call for a proof."""
+        factor = max(self.extrapolation_factor, tuning.LINEAR_RATE_FACTORS[0] if converges_linearly else 1)
+        return self.calls_for_proof(Estimate(factor * tuning.EXTRAPOLATION_SHARE * extrapolated), allowed)
+
+    def calls_for_proof(self, estimate: Estimate, allowed: float) -> bool:
+        return self.safety_factor * estimate.shift <= tuning.PROOF_THRESHOLD * allowed
+
+    def after_estimate(self, estimate: Estimate, extrapolated: float) -> "Schedule":
+        """The factor grows by a limited step, so that one outlier cannot put off all further estimates."""
+        factor = estimate.shift / (tuning.EXTRAPOLATION_SHARE * extrapolated)
+        most = tuning.LINEAR_RATE_FACTORS[1] * self.extrapolation_factor
+        return replace(self, extrapolation_factor=max(1.0, min(factor, most)))
+
+    def after_failure(self, failure: Failure) -> tuple[Next, str, "Schedule"]:
+        """What to do next, why, and the schedule from now on."""
+        failures = (*self.failures, failure.needed)
+        count, underestimate = len(failures), max(failure.needed, failure.allowed) / max(failure.estimated, 1e-300)
+        if failure.needed:
+            is_stuck = count >= 2 and failure.needed > tuning.STUCK * failures[-2]
+        else:
+            is_stuck = count >= tuning.FEW_FAILURES
+        if failure.can_grow and (reason := _reason_to_grow(failure, underestimate, is_stuck, count)):
+            return Next.GROW_RANK, reason, self.at_new_rank()
+        # Sweeps do not leave a spurious local minimum, and there the Ritz estimate is wildly wrong.
+        is_trapped = failure.low_rank and failure.needed and is_stuck and underestimate > tuning.SPURIOUS_MINIMUM
+        if count >= (tuning.FEW_FAILURES if failure.at_rest or is_trapped else tuning.MOST_FAILURES):
+            return Next.GIVE_UP_SWEEPS, f"{count} proofs have failed and the rank cannot grow", self
+
+        # A proof that was tried against the estimate's advice has not shown the estimate to be wrong.
+        safety, (least, most) = self.safety_factor, tuning.SAFETY_STEPS
+        if underestimate > safety:
+            safety = max(least * safety, min(underestimate, most * safety))
+        # The needed shift falls at least as fast as 1/k², which says how many sweeps will do.
+        soonest, latest = tuning.RETRY_GROWTH
+        growth = math.sqrt(failure.needed / failure.allowed / tuning.PROOF_THRESHOLD) or latest
+        retry_at = min(max(growth, soonest), latest) * failure.iteration + tuning.RETRY_SWEEPS
+        schedule = replace(self, safety_factor=safety, failures=failures, retry_at=retry_at)
+        return Next.SWEEP, f"V is still converging; the next proof comes by sweep {retry_at:.0f}", schedule
 
 
-def is_at_rest(fall: float, double: bool) -> bool:
-    return fall <= NOISE[double]
+def _reason_to_grow(failure: Failure, underestimate: float, is_stuck: bool, count: int) -> str | None:
+    if failure.utilization > tuning.FULL and underestimate > tuning.OUTSIDE_SPAN:
+        return "all columns carry weight, and the negative eigenvector lies outside their span"
+    if failure.utilization > tuning.NONE_IDLE and is_stuck:
+        return "no column is idle, and the needed shift has stopped shrinking"
+    if failure.at_rest:
+        return "V is at rest"
+    return f"{count} proofs have failed" if count >= tuning.MOST_FAILURES // 2 else None
 
 
-def needs_double(goal: float, guess: float, at_rest: bool) -> bool:
-    return at_rest or (goal < NARROWEST_SINGLE and guess < NEARLY_THERE)
+def needs_double(allowed: float, extrapolated: float, at_rest: bool) -> bool:
+    """float32 is twice as fast, so even for a narrow tolerance it is kept until V is nearly as good as it allows."""
+    return at_rest or (allowed < _NARROWEST_FLOAT32 and extrapolated < 20 * _NARROWEST_FLOAT32)
 
 
-def worth_estimating(lessons: Lessons, guess: float, goal: float, quick: bool = False) -> bool:
-    pace = max(lessons.pace, QUICK_PACE) if quick else lessons.pace
-    return lessons.caution * pace * GUESS_SHARE * guess <= READY * goal
-
-
-def guessed_depth(guess: float, quick: bool) -> float:
-    """With a margin, for a problem so light that an estimate would cost more than the sweeps that it can save."""
-    return guess * (QUICK_MARGIN if quick else 1)
-
-
-def estimate_depth(ritz: float, fullness: float, guess: float) -> float:
-    """Where V has idle columns, its span holds the lowest eigenvector, and the Ritz value is nearly exact."""
-    if not ritz:
-        return guess
-    estimate = max(ritz * (1 + HIDDEN_DEPTH * fullness), GUESS_SHARE * guess)
-    return DOUBT * estimate if fullness > IN_USE else estimate
-
-
-def worth_proving(lessons: Lessons, estimate: float, goal: float) -> bool:
-    return lessons.caution * estimate <= READY * goal
-
-
-def after_estimate(lessons: Lessons, estimate: float, guess: float) -> Lessons:
-    return replace(lessons, pace=max(1.0, min(estimate / (GUESS_SHARE * guess), MOST_PACE_STEP * lessons.pace)))
-
-
-def after_failure(lessons: Lessons, failure: Failure) -> tuple[Remedy, Lessons]:
-    """Add columns if V is cramped. Else sweep for longer, or give up if that cannot help."""
-    depths = (*lessons.depths, failure.depth)
-    count = len(depths)
-    stuck = count >= 2 and failure.depth > STUCK * depths[-2] if failure.depth else count >= FEW_FAILURES
-    cramped = (failure.fullness > FULL and failure.surprise > CRAMPED_SURPRISE) or (failure.fullness > IN_USE and stuck)
-    trapped = failure.low_rank and failure.depth and stuck and failure.surprise > TRAPPED_SURPRISE
-    if failure.can_grow and (cramped or failure.at_rest or count >= MOST_FAILURES // 2):
-        return Remedy.GROW, lessons.at_new_rank()
-    if count >= (FEW_FAILURES if failure.at_rest or trapped else MOST_FAILURES):
-        return Remedy.GIVE_UP, lessons
-    # A proof that the estimate did not call for has not shown the estimate to be wrong.
-    caution = lessons.caution
-    if failure.surprise > caution:
-        caution = max(LEAST_CAUTION_STEP * caution, min(failure.surprise, MOST_CAUTION_STEP * caution))
-    if failure.exact and count == 1 and 0 < failure.depth < NEAR_MISS * failure.goal:  # it then falls as 1/k³
-        retry_at = (failure.depth / failure.goal / READY) ** (1 / 3) * failure.iteration
-        return Remedy.SWEEP, replace(lessons, caution=caution, depths=depths, retry_at=retry_at)
-    # The depth falls at least as 1/k², and may be greater than it seems.
-    growth = math.sqrt(failure.depth / failure.goal / READY) if failure.depth else LATEST_RETRY
-    retry_at = min(max(growth, SOONEST_RETRY), LATEST_RETRY) * failure.iteration + RETRY_SWEEPS
-    return Remedy.SWEEP, replace(lessons, caution=caution, depths=depths, retry_at=retry_at, rings=True)
+@record
+class Check:
+    iteration: int
+    shift: float  # the needed shift if that was seen, and else the one that was proved
 
 
 def is_check_due(checks: tuple[Check, ...], iteration: int, seconds: float) -> bool:
     """A bound is proved whenever the sweeps have doubled, whatever the estimate says. Most runs end sooner."""
     if checks:
         return iteration >= 2 * checks[-1].iteration
-    if seconds >= WATCHED_SECONDS:
-        return iteration >= FIRST_WATCHED_CHECK
-    return iteration >= (FIRST_CHECK if seconds >= NOTICED_SECONDS else 8 * FIRST_CHECK)
+    return any(iteration >= sweeps and seconds >= least for sweeps, least in tuning.FIRST_CHECKS)
 
 
-def check_calls_for_proof(depth: float, goal: float, guess: float, affordable: bool) -> bool:
-    """Yes if the check saw nothing in the way, or a flaw so deep that the sweeps will not mend it and columns may."""
-    return affordable if depth <= goal else depth > CRAMPED_SURPRISE * guess
+def check_calls_for_proof(needed: float, allowed: float, extrapolated: float, is_cheap: bool) -> bool:
+    """A full proof follows a check in two cases.
 
-
-def is_held_back_by_rank(iteration: int, fullness: float, estimate: float, goal: float) -> bool:
-    """Late in a run, a V that still uses all its columns gains more from further ones than they cost."""
-    return iteration >= FIRST_CHECK and fullness > LATE_FULL and estimate > FAR * goal
-
-
-def is_crawling(checks: tuple[Check, ...], goal: float, small: bool) -> bool:
-    """Whether the latest doublings of the sweeps have gained so little that the goal is out of reach.
-
-    `small` is for a problem that the interior-point method would solve in one process, where waiting is a waste.
+    Either the check saw no negative eigenvalue in the way, and a proof is cheap. Or it saw one that is far larger than
+    the decrease suggests. Sweeps will not mend that, and the failed proof then decides whether columns will.
     """
-    doublings = math.log2((SMALL_MOST_SWEEPS if small else MOST_SWEEPS) / max(checks[-1].iteration, 1))
-    if doublings <= 0:  # first, since a restart loses the trend and keeps the count
+    return is_cheap if needed <= allowed else needed > tuning.OUTSIDE_SPAN * extrapolated
+
+
+def is_held_back_by_rank(iteration: int, estimate: Estimate, allowed: float) -> bool:
+    """Late in a run, a V that still uses all its columns gains more from further ones than they cost."""
+    is_late = iteration >= tuning.LATE_SWEEPS
+    return is_late and (estimate.utilization or 0) > tuning.IN_USE and estimate.shift > 2 * allowed
+
+
+def is_out_of_reach(checks: tuple[Check, ...], allowed: float, most_sweeps: int) -> bool:
+    """Whether the shift, falling as it did over the last two checks, would still be too large after `most_sweeps`."""
+    doublings_left = math.log2(most_sweeps / max(checks[-1].iteration, 1))
+    if doublings_left <= 0:  # This comes first, since a restart loses the checks and keeps the count of sweeps.
         return True
-    if len(checks) <= TREND_CHECKS or checks[-1].iteration < (SMALL_PATIENCE if small else PATIENCE):
+    if len(checks) <= 2 or doublings_left > tuning.TREND_DOUBLINGS:
         return False
-    before = min(check.shortfall for check in checks[:-TREND_CHECKS])
-    now = min(check.shortfall for check in checks)
-    gain = math.log(before / now) / TREND_CHECKS
-    return now > goal * math.exp(gain * doublings)
-
-
-def worth_finishing(swept_seconds: float, interior_seconds: float) -> bool:
-    """Nobody knows how long the sweeps will take, so they get a share of what the sure method costs."""
-    return swept_seconds >= SWEEPS_SHARE * interior_seconds
+    before, now = min(check.shift for check in checks[:-2]), min(check.shift for check in checks)
+    return bool(now * (now / before) ** (doublings_left / 2) > allowed)
 
 
 def reserve_for_bound(time_limit: float, exchange_seconds: float, grace: float) -> float:
-    """Over slow links a useful bound takes longer than the grace after a limit, so the sweeps must end sooner."""
-    return min(MOST_RESERVE * time_limit, max(0.0, USEFUL_EXCHANGES * exchange_seconds - grace))
+    """The seconds before a time limit at which the sweeps end, so that the last bound fits into these and the grace."""
+    needed = tuning.LAST_BOUND_EXCHANGES * exchange_seconds - grace
+    return min(tuning.MOST_RESERVE * time_limit, max(0.0, needed))

@@ -1,5 +1,6 @@
 """A job's running account: time by phase, bytes, attempts at a proof, limits, and the progress that is told."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -7,8 +8,11 @@ from typing import Any
 
 from diagsdp._base.outcome import AgentProgress, Progress, Status, relative_gap
 from diagsdp._base.settings import Settings
+from diagsdp._method import tuning
 from diagsdp._method.descent.commands import Swept
 from diagsdp._method.descent.coordinator import Descent
+
+log = logging.getLogger("diagsdp")  # The decisions go to it at DEBUG, which `--verbose` shows.
 
 _PHASES = {"solving": "solve", "certifying": "certify", "rounding": "round"}
 
@@ -34,6 +38,7 @@ class Ledger:
         self._agents = tuple(AgentProgress(name) for name in names)
 
     def next_attempt(self) -> int:
+        """The number of the next randomized proof, counted across restarts, as all share one failure probability."""
         self.attempts += 1
         return self.attempts
 
@@ -46,7 +51,12 @@ class Ledger:
     def seconds_used(self) -> float:
         return sum(self.times().values())
 
+    def grace(self) -> float:
+        """The real seconds that the last bound may take, once a run has to stop."""
+        return max(tuning.LAST_BOUND_SECONDS, tuning.LAST_BOUND_SHARE * self.seconds_used())
+
     def halted(self) -> bool:
+        """Whether the time is up, or the user has stopped the run."""
         return self.seconds_left() <= 0
 
     def limit(self) -> Status | None:

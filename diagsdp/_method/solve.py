@@ -1,342 +1,298 @@
-"""The search as a machine of named states. Each does its work with the agents, and returns the next.
+"""The solver's loop: descend, estimate, certify, and then raise the rank or stop. docs/method.md has it as pseudocode.
 
-Sweeping ──▶ Estimating ──▶ Proving ──▶ Done        the usual way; a failed proof leads back to Sweeping
-   ├──────────────────────────┤                     first, where sweeps cost less than an estimate
-   ├───────▶ Checking ─────────┘                    whenever the sweeps have doubled
-   ├───────▶ Gauging                                once, on a large graph, to pick the rank
-   ├───────▶ Finishing ───────────────▶ Done        where sweeps crawl, and one agent has the whole matrix
-   └───────▶ Settling ────────────────▶ Done        at a limit, or when nothing else helps
+A proof shows that M − Diag(y) + δD ⪰ 0, which makes Σy − δ·tr D a lower bound. δ is called the *shift*. The *allowed*
+shift is the largest that meets the tolerance, and the *needed* shift, −λmin, is the least that holds at the present V.
+`decisions.py` has the rules that this loop goes by.
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeAlias
 
-from diagsdp._base.outcome import Status
+from diagsdp._base.outcome import Status, relative_gap
 from diagsdp._base.record import record
 from diagsdp._base.settings import MAX_RANK
-from diagsdp._method import decisions, effort
-from diagsdp._method.answer.coordinator import BestBound, Certified
-from diagsdp._method.certificate.coordinator import Certifier
-from diagsdp._method.decisions import Check, Failure, Lessons, Remedy
+from diagsdp._method import decisions, tuning
+from diagsdp._method.answer.coordinator import Certified
+from diagsdp._method.decisions import Check, Estimate, Failure, Next, Schedule
 from diagsdp._method.descent import ranks
 from diagsdp._method.descent.commands import MeasureGraph
-from diagsdp._method.descent.coordinator import Descent
-from diagsdp._method.descent.estimates import ritz_estimate
-from diagsdp._method.features import Feature
-from diagsdp._method.interior.commands import MOST_INTERIOR_ROWS
-from diagsdp._method.interior.coordinator import fineness, follow_path
-from diagsdp._method.ledger import Ledger
+from diagsdp._method.interior.coordinator import certify_interior_point, follow_central_path
+from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.asking import Commands, ask, together
-from diagsdp._method.plan import Target
+from diagsdp._method.strategy import Strategy
 
-_AIM = 0.98  # of the allowed δ: the objective in float64 differs a little from the one that was measured
-_SINGLE_ERROR = 3e-8  # by which float32 rows may misjudge the objective, as a δ
-_LEAST_GOAL = 1e-15  # float64 can prove no less
-_LEAST_FINE_GOAL = 1e-12  # and a small factorization proves this with ease
-_CHECK_SHARE = 0.05  # of the sweeps' time so far, for the bound of a check
-_TRIAL_SHARE = 0.25  # and for a full proof that the estimate does not call for
-_DEPTH_SHARE = 0.15  # and for finding out by how much a factorization has failed
-_SETTLING_SECONDS, _SETTLING_SHARE = 1.0, 0.12  # a run must end within 2 s or a fifth of its time, rounding included
-_GOAL_SHARE, _GAP_SHARE = 1 / 4, 1 / 8  # the least δ to ask for after the finish: of the goal, and of its own gap
+_AIM = (
+    0.98  # A proof aims at this share of the tolerance, since the objective in float64 differs from the measured one.
+)
+_FLOAT32_ERROR = 3e-8  # Rows in float32 may misjudge the objective by this much, as a shift.
+_LEAST_SHIFT = 1e-15  # No smaller shift can be proved in float64.
 
 
 @record
-class Sweeping:
-    pass
-
-
-@record
-class Gauging:
-    pass
-
-
-@record
-class Estimating:
-    overdue: bool
-
-
-@record
-class Checking:
-    pass
-
-
-@record
-class Proving:
-    estimate: float
-    fullness: float | None  # None if the estimate is only a guess
-
-
-@record
-class Finishing:
-    pass
-
-
-@record
-class Settling:
-    status: Status
-
-
-@record
-class Done:
+class Outcome:
     status: Status
     certified: Certified
 
 
-State: TypeAlias = Sweeping | Gauging | Estimating | Checking | Proving | Finishing | Settling | Done
-
-
-class Search:
-    def __init__(
-        self, descent: Descent, certifier: Certifier, ledger: Ledger, beside: Callable[[], Commands[None]]
-    ) -> None:
-        """`beside` is work on V that can share the trips of a proof, and that does nothing when repeated."""
-        self._beside = beside
-        self._descent, self._certifier, self._ledger = descent, certifier, ledger
-        self._scale, settings = descent.scale, descent.settings
-        self._target = Target(descent.scale, settings)
-        self._best = BestBound(descent.plan, ledger)
-        equations = self._scale.vertices + descent.plan.constraints
-        self._most_rank = ranks.most_rank(settings, equations, self._scale.complex)
-        self._safe_rank = ranks.paper_rank(equations, self._scale.complex)  # from here on there are no false minima
-        self._gauged = settings.rank != "auto" or self._scale.vertices < ranks.GAUGED_VERTICES
-        self._gauged |= Feature.FINISHING not in descent.plan.features
-        self._lessons = Lessons.first(descent.pace.distant and not descent.pace.heavy)
-        self._has_tried = False  # a proof
+class Solver:
+    def __init__(self, strategy: Strategy, ledger: Ledger) -> None:
+        self._strategy, self._ledger = strategy, ledger
+        self._descent, self._certifier, self._best = strategy.descent, strategy.certifier, strategy.best
+        self._scale, self._settings = strategy.descent.scale, strategy.descent.settings
+        self._schedule = Schedule(first_safety_factor=strategy.safety_factor).at_new_rank()
         self._checks: tuple[Check, ...] = ()
-        self._seconds = 0.0  # modelled, of the sweeps so far
-        self._refuted_in_vain = 0.0  # a δ at which a proof of infeasibility has been tried, doubled
-        self._refused = -math.inf  # a bound that seemed near enough, and was not in float64
-        # The paper's step and a low fixed rank are asked for to see what they do.
-        free = settings.step == "auto" and self._most_rank >= self._safe_rank
-        self._interior_seconds = effort.interior_seconds(descent.plan) if free else math.inf
+        self._interior_at = tuning.INTERIOR_SHARE * strategy.interior_seconds  # in modelled seconds of sweeps
+        self._rank_awaits_shape = strategy.fits_rank_to_graph
+        self._has_tried_a_proof = False
+        self._infeasibility_tried = 0.0  # the shift at which a proof of infeasibility was last tried
+        self._bound_refused = -math.inf  # a bound that seemed to meet the tolerance, and did not in float64
 
-    def run(self) -> Commands[tuple[Status, Certified]]:
-        state: State = Sweeping()
+    def run(self) -> Commands[Outcome]:
+        descent = self._descent
         while True:
-            match state:
-                case Sweeping():
-                    state = yield from self._sweep()
-                case Gauging():
-                    state = yield from self._gauge()
-                case Estimating():
-                    state = yield from self._estimate(state)
-                case Checking():
-                    state = yield from self._check()
-                case Proving():
-                    state = yield from self._prove(state)
-                case Finishing():
-                    state = yield from self._finish()
-                case Settling():
-                    state = yield from self._settle(state)
-                case Done():
-                    return state.status, state.certified
+            if outcome := (yield from self._accept_best_bound()):
+                return outcome
+            if status := self._limit_reached():
+                return (yield from self._stop(status))
+            if descent.seconds >= self._interior_at:
+                if (yield from self._solve_by_interior_point()):
+                    continue
+                return (yield from self._stop("stalled"))
 
-    @property
-    def _goal(self) -> float:
-        goal = _AIM * self._target.allowance(self._descent.objective) / self._scale.trace
-        return max(goal - (0 if self._descent.double else min(_SINGLE_ERROR, goal / 2)), _LEAST_GOAL)
+            self._ledger.enter("solving")
+            yield from descent.advance()
+            if (yield from self._adjust_precision_or_first_rank()) or self._ledger.halted():
+                continue
 
-    @property
-    def _at_rest(self) -> bool:
+            # An `Estimate` means that a proof is worth trying now.
+            step: Next | Estimate | Outcome = yield from self._check() if self._is_check_due() else self._estimate()
+            if isinstance(step, Estimate):
+                step = yield from self._prove(step)
+
+            if isinstance(step, Outcome):
+                return step
+            if step is Next.GROW_RANK:
+                self._schedule = self._schedule.at_new_rank()
+                yield from descent.reshape(ranks.grown(descent.rank, self._strategy.most_rank), descent.double)
+            elif step is Next.GIVE_UP_SWEEPS and self._interior_at < math.inf:
+                self._interior_at = 0.0
+            elif step is not Next.SWEEP:
+                return (yield from self._stop("stalled"))
+
+    # ---- When a proof is tried
+
+    def _estimate(self) -> Commands[Next | Estimate]:
+        """Estimate the needed shift: first for free from the objective's decrease, and then by a Ritz value."""
+        descent, schedule, allowed = self._descent, self._schedule, self._allowed_shift
+        if descent.violation > 1:
+            return Next.SWEEP
+        if self._is_proof_overdue():
+            log.debug(
+                "A proof is due: %s.", "V is at rest" if descent.is_at_rest else "the wait after a failure is over"
+            )
+            return (yield from self._ritz_estimate())
+        extrapolated = descent.extrapolated_shift
+        if descent.has_cheap_sweeps and not self._has_tried_a_proof:
+            # Here a Ritz value would cost more than the sweeps that it can save.
+            estimate = decisions.estimate_from_decrease(extrapolated, descent.converges_linearly)
+        elif schedule.calls_for_estimate(extrapolated, allowed, descent.converges_linearly):
+            estimate = yield from self._ritz_estimate()
+        else:
+            return Next.SWEEP
+        if schedule.calls_for_proof(estimate, allowed):
+            return estimate
+        if estimate.utilization is not None:
+            log.debug("Sweeping on: the needed shift is about %.2g, and %.2g is allowed.", estimate.shift, allowed)
+            self._schedule = schedule.after_estimate(estimate, extrapolated)
+        return Next.SWEEP
+
+    def _ritz_estimate(self) -> Commands[Estimate]:
+        ritz, utilization = yield from self._descent.ritz()
+        return decisions.estimate_from_ritz(ritz, utilization, self._descent.extrapolated_shift)
+
+    def _is_proof_overdue(self) -> bool:
         descent = self._descent
-        return decisions.is_at_rest(descent.fall / self._scale.trace, descent.double)
+        return descent.violation <= 1 and (descent.is_at_rest or descent.iteration >= self._schedule.retry_at)
 
-    @property
-    def _is_near_enough(self) -> bool:
-        """Whether V and the best bound so far seem to meet the tolerance."""
-        allowed = self._goal * self._scale.trace * (1 + self._scale.constrained)
-        return self._descent.shortfall <= 1 and self._descent.objective - self._best.bound <= allowed
-
-    def _sweep(self) -> Commands[State]:
-        descent, ledger, best = self._descent, self._ledger, self._best
-        if best.bound > self._refused and self._is_near_enough:
-            if done := self._if_optimal((yield from best.keep())):
-                return done
-            self._refused = best.bound
-        if status := ledger.limit():
-            return Settling(status)
-        if ledger.seconds_left() <= self._reserve:
-            return Settling("time_limit")
-        if decisions.worth_finishing(self._seconds, self._interior_seconds):
-            return Finishing()
-        ledger.enter("solving")
-        before = descent.iteration
-        yield from descent.advance(ledger.halted)
-        self._seconds += (descent.iteration - before) * descent.sweep_seconds
-        if not descent.double and decisions.needs_double(self._goal, descent.remaining, self._at_rest):
-            yield from descent.reshape(descent.rank, double=True)
-            return Sweeping()
-        if ledger.halted():
-            return Sweeping()
-        if not self._gauged and descent.iteration >= decisions.GAUGE_SWEEPS:
-            return Gauging()
-        if (refuting := self._refuting(descent.lagrangian)) > self._refuted_in_vain:
-            self._refuted_in_vain = 2 * refuting
-            return Checking()
-        feasible = descent.shortfall <= 1
-        overdue = feasible and (self._at_rest or descent.iteration >= self._lessons.retry_at)
-        if decisions.is_check_due(self._checks, descent.iteration, self._seconds) and not overdue:
-            return Checking()
-        if descent.is_light and not overdue and not self._has_tried:
-            guess = decisions.guessed_depth(descent.remaining, descent.is_quick)
-            return Proving(guess, None) if decisions.worth_proving(self._lessons, guess, self._goal) else Sweeping()
-        worthwhile = decisions.worth_estimating(self._lessons, descent.remaining, self._goal, descent.is_quick)
-        return Estimating(overdue) if overdue or (feasible and worthwhile) else Sweeping()
-
-    def _gauge(self) -> Commands[State]:
-        """Go at once to the rank that the graph's shape calls for, unless V is already leaving columns unused."""
-        descent, self._gauged = self._descent, True
-        gauged = yield from ask(MeasureGraph())
-        scale = self._scale
-        rank = min(ranks.for_shape(scale.vertices, scale.mass, gauged, scale.complex), self._most_rank)
-        if rank > descent.rank and (yield from self._ritz())[1] > decisions.GAUGE_FULLNESS:
-            yield from descent.reshape(rank, descent.double, afresh=True)
-        return Sweeping()
-
-    def _ritz(self) -> Commands[tuple[float, float]]:
-        descent = self._descent
-        return ritz_estimate((yield from descent.measure(ritz=True)), descent.rank, descent.double, self._scale.complex)
-
-    def _estimate(self, state: Estimating) -> Commands[State]:
-        descent = self._descent
-        ritz, fullness = yield from self._ritz()
-        estimate = decisions.estimate_depth(ritz, fullness, descent.remaining)
-        if state.overdue or decisions.worth_proving(self._lessons, estimate, self._goal):
-            return Proving(estimate, fullness)
-        self._lessons = decisions.after_estimate(self._lessons, estimate, descent.remaining)
-        return Sweeping()
-
-    def _check(self) -> Commands[State]:
-        """Prove what a little work can. That gives a true gap to show, and tells whether the sweeps still gain."""
-        descent = self._descent
-        top = yield from self._pause(thorough=False)
-        seconds = min(_CHECK_SHARE * self._seconds, self._ledger.seconds_left())
-        proof = yield from self._certifier.settle(max(self._goal, self._refuting(descent.lagrangian)), top, seconds)
-        yield from self._best.offer(descent.lagrangian, proof)
-        shortfall = max(min(proof.depth or proof.shift, 1.0), descent.shortfall * self._goal)
-        self._checks += (Check(descent.iteration, shortfall),)
-        if shortfall <= self._goal:
-            return Sweeping()
-        if decisions.is_crawling(self._checks, self._goal, self._is_small):
-            return self._last_resort()
-        if descent.rank < self._most_rank:
-            ritz, fullness = yield from self._ritz()
-            estimate = decisions.estimate_depth(ritz, fullness, descent.remaining)
-            if decisions.is_held_back_by_rank(descent.iteration, fullness, estimate, self._goal):
-                self._lessons = self._lessons.at_new_rank()
-                return (yield from self._grow())
-        affordable = descent.shortfall <= 1 and self._certifier.cost(self._goal, top) <= _TRIAL_SHARE * self._seconds
-        if decisions.check_calls_for_proof(proof.depth, self._goal, descent.remaining, affordable):
-            return Estimating(overdue=True)
-        return Sweeping()
-
-    def _prove(self, state: Proving) -> Commands[State]:
-        descent, ledger, self._has_tried = self._descent, self._ledger, True
-        top = yield from self._pause(self._lessons.rings or self._scale.vertices >= decisions.NOISY_VERTICES)
-        goal = self._goal
-        proving = self._certifier.prove(goal, top, descent.iteration, ledger.seconds_left, _DEPTH_SHARE * self._seconds)
-        if state.estimate <= goal and Feature.UNORDERED in descent.plan.features:
-            proof, _ = yield from together(proving, self._beside())
+    def _prove(self, estimate: Estimate) -> Commands[Next | Outcome]:
+        """Try to prove the allowed shift. That ends the run, or else the failure decides what comes next."""
+        descent, ledger, self._has_tried_a_proof = self._descent, self._ledger, True
+        oscillates = bool(self._schedule.failures) or self._scale.vertices >= tuning.OSCILLATING_VERTICES
+        lambda_max = yield from self._prepare_proof(long_damping=oscillates)
+        allowed = self._allowed_shift
+        log.debug(
+            "Trying a proof after %d sweeps: the needed shift is about %.2g, and %.2g is allowed.",
+            *(descent.iteration, estimate.shift, allowed),
+        )
+        proving = self._certifier.prove(allowed, lambda_max, descent.iteration, ledger.seconds_left)
+        if estimate.shift <= allowed and self._strategy.rounds_beside_proof:
+            proof, _ = yield from together(proving, self._strategy.rounding.start())
         else:
             proof = yield from proving
-        if proof.shift > goal / _AIM or descent.shortfall > 1:
+        if proof.shift > allowed / _AIM or descent.violation > 1:
             yield from self._best.offer(descent.lagrangian, proof)
-        elif done := self._if_optimal((yield from self._best.keep(descent.lagrangian, proof))):
-            return done
-        if ledger.halted() or (proof.shift <= goal and descent.shortfall > 1):
-            return Sweeping()
+        elif outcome := self._if_optimal((yield from self._best.keep(descent.lagrangian, proof))):
+            return outcome
+        if ledger.halted() or (proof.shift <= allowed and descent.violation > 1):
+            return Next.SWEEP
+
         descent.on_failed_proof()
-        if proof.allowance > goal:
-            return Settling("stalled")
-        if state.fullness is None:  # only a guess has been proved wrong
-            return Sweeping()
-
+        if proof.allowance > allowed:
+            log.debug("The proof's rounding errors alone, %.2g, are more than is allowed.", proof.allowance)
+            return Next.STOP
+        if estimate.utilization is None:
+            log.debug("The proof failed. Sweeping on, with Ritz values as estimates from now on.")
+            return Next.SWEEP
         failure = Failure(
-            depth=proof.depth,
-            goal=goal,
-            surprise=max(proof.depth, goal) / max(state.estimate, 1e-300),
-            fullness=state.fullness,
-            at_rest=self._at_rest,
+            needed=proof.depth,
+            allowed=allowed,
+            estimated=estimate.shift,
+            utilization=estimate.utilization,
+            at_rest=descent.is_at_rest,
             iteration=descent.iteration,
-            can_grow=descent.rank < self._most_rank,
-            low_rank=descent.rank < self._safe_rank,
-            exact=proof.method == "cholesky",
+            can_grow=descent.rank < self._strategy.most_rank,
+            low_rank=descent.rank < self._strategy.safe_rank,
         )
-        remedy, self._lessons = decisions.after_failure(self._lessons, failure)
-        if remedy is Remedy.GROW:
-            return (yield from self._grow())
-        return self._last_resort() if remedy is Remedy.GIVE_UP else Sweeping()
+        step, reason, self._schedule = self._schedule.after_failure(failure)
+        log.debug("The proof failed at rank %d. %s, because %s.", descent.rank, step.value, reason)
+        return step
 
-    def _grow(self) -> Commands[State]:
-        yield from self._descent.reshape(ranks.grown(self._descent.rank, self._most_rank), self._descent.double)
-        return Sweeping()
-
-    def _finish(self) -> Commands[State]:
-        """Solve afresh by the interior-point method. Its point is certified like any other, and sweeps may go on."""
-        descent, ledger = self._descent, self._ledger
-        self._interior_seconds = math.inf
-        ledger.enter("solving")
-        most_rank = MAX_RANK if descent.settings.rank == "auto" else self._most_rank
-        adopted = yield from follow_path(descent, ledger, self._target, self._best.ceiling, most_rank)
-
-        ledger.enter("certifying")
-        gap = (adopted.objective - adopted.bound) / self._scale.trace
-        goal = max(self._goal - gap, _GOAL_SHARE * self._goal, _GAP_SHARE * gap, self._refuting(adopted.bound))
-        if ledger.halted():
-            proof = yield from self._certifier.settle(goal, adopted.top, self._settling_seconds, ledger.clock)
-        elif fineness(self._scale) < 1:
-            fine = min(goal, max(_GOAL_SHARE * fineness(self._scale) * self._goal, _LEAST_FINE_GOAL))
-            proof = yield from self._certifier.settle(fine, adopted.top, _SETTLING_SECONDS)
-        else:
-            proof = yield from self._certifier.prove(goal, adopted.top, 0, ledger.seconds_left)
-        yield from self._best.offer(adopted.bound, proof)
-        yield from descent.measure()
-        # Sweeps can add to the finish only what it had to leave out: columns, or the last of the infeasibility.
-        may_gain = descent.settings.rank != "auto" or self._scale.constrained
-        return Sweeping() if self._is_near_enough or ledger.limit() or may_gain else Settling("stalled")
-
-    def _settle(self, state: Settling) -> Commands[State]:
-        """End with the best bound that little work gives, unless an earlier one is better."""
-        descent = self._descent
-        top = yield from self._pause(not (self._ledger.halted() or descent.pace.distant or self._scale.constrained))
-        goal = max(self._goal, self._refuting(self._descent.lagrangian))
-        timed = state.status in ("time_limit", "interrupted")  # else one seed gives one result
-        seconds = self._settling_seconds + (max(0.0, self._ledger.seconds_left()) if timed else 0.0)
-        proof = yield from self._certifier.settle(goal, top, seconds, self._ledger.clock if timed else None)
-        kept = yield from self._best.keep(self._descent.lagrangian, proof)
-        return self._if_optimal(kept) or Done(state.status, kept)
-
-    def _pause(self, thorough: bool) -> Commands[float]:
-        """Calm V and measure y, for a proof. Returns a bound on the spectrum."""
-        halted = self._ledger.halted if thorough else lambda: False  # two sweeps are always worth their time
-        yield from self._descent.smooth(thorough, halted)
+    def _prepare_proof(self, long_damping: bool) -> Commands[float]:
+        """Damp the rows' oscillation, which is noise in y, and measure y. Returns a bound on λmax."""
+        yield from self._descent.damp(long_damping)
         self._ledger.enter("certifying")
         return (yield from self._descent.measure()).top
 
-    def _refuting(self, dual_sum: float) -> float:
-        """A δ at which the bound would be above every objective, and so show that no X is feasible."""
-        return min((dual_sum - self._best.ceiling) / self._scale.trace / 2, 1.0)
+    # ---- Checks, in a long run
 
-    @property
-    def _settling_seconds(self) -> float:
-        return max(_SETTLING_SECONDS, _SETTLING_SHARE * self._ledger.seconds_used())
+    def _is_check_due(self) -> bool:
+        descent = self._descent
+        if (shift := self._best.infeasibility_shift(descent.lagrangian)) > 2 * self._infeasibility_tried:
+            self._infeasibility_tried = shift
+            return True
+        return decisions.is_check_due(self._checks, descent.iteration, descent.seconds) and not self._is_proof_overdue()
 
-    @property
-    def _reserve(self) -> float:
-        descent, limit = self._descent, self._descent.settings.time_limit
-        if limit is None or descent.plan.elimination_cost < math.inf or not descent.iteration:
-            return 0.0
-        exchange = self._ledger.times()["solve"] / descent.iteration
-        return decisions.reserve_for_bound(limit, exchange, self._settling_seconds)
+    def _check(self) -> Commands[Next | Estimate]:
+        """Prove whatever shift a little work can. That gives a true gap to show, and tells if the sweeps still gain."""
+        descent = self._descent
+        lambda_max = yield from self._prepare_proof(long_damping=False)
+        allowed, seconds = self._allowed_shift, min(tuning.CHECK_SHARE * descent.seconds, self._ledger.seconds_left())
+        proof = yield from self._certifier.settle(self._least_useful_shift, lambda_max, seconds)
+        yield from self._best.offer(descent.lagrangian, proof)
+        reached = max(min(proof.depth or proof.shift, 1.0), descent.violation * allowed)
+        self._checks += (Check(descent.iteration, reached),)
+        log.debug(
+            "A check after %d sweeps finds a shift of %.2g, where %.2g is allowed.", descent.iteration, reached, allowed
+        )
+        if reached <= allowed:
+            return Next.SWEEP  # The top of the loop takes the bound.
+        if decisions.is_out_of_reach(self._checks, allowed, self._strategy.most_sweeps):
+            log.debug("Giving up on sweeps, because at this rate they will not reach the tolerance.")
+            return Next.GIVE_UP_SWEEPS
+        if descent.rank < self._strategy.most_rank:
+            estimate = yield from self._ritz_estimate()
+            if decisions.is_held_back_by_rank(descent.iteration, estimate, allowed):
+                log.debug("Adding columns, because V still uses all %d and is far from the tolerance.", descent.rank)
+                return Next.GROW_RANK
+        is_cheap = (
+            descent.violation <= 1 and self._certifier.cost(allowed, lambda_max) <= tuning.TRIAL_SHARE * descent.seconds
+        )
+        if decisions.check_calls_for_proof(proof.depth, allowed, descent.extrapolated_shift, is_cheap):
+            return (yield from self._ritz_estimate())
+        return Next.SWEEP
 
-    @property
-    def _is_small(self) -> bool:
-        return len(self._scale.sizes) > 1 and self._scale.vertices < MOST_INTERIOR_ROWS / 2
+    # ---- The precision, the first rank and the interior-point method
 
-    def _last_resort(self) -> State:
-        return Finishing() if self._interior_seconds < math.inf else Settling("stalled")
+    def _adjust_precision_or_first_rank(self) -> Commands[bool]:
+        """Returns whether this turn of the loop went on either. Each happens once at most."""
+        descent, scale = self._descent, self._scale
+        if not descent.double and decisions.needs_double(
+            self._allowed_shift, descent.extrapolated_shift, descent.is_at_rest
+        ):
+            log.debug("Going over to float64 after %d sweeps, because float32 can gain no more.", descent.iteration)
+            yield from descent.reshape(descent.rank, double=True)
+            return True
+        if not self._rank_awaits_shape or descent.iteration < tuning.SHAPE_SWEEPS or self._ledger.halted():
+            return False
+        self._rank_awaits_shape = False
+        rank = min(ranks.for_shape(scale, (yield from ask(MeasureGraph()))), self._strategy.most_rank)
+        # A problem with a planted solution has left columns nearly idle by now, and needs no more.
+        if rank > descent.rank and (yield from descent.ritz())[1] > tuning.FULL:
+            log.debug("Starting afresh at rank %d, because the graph is wide and V uses all its columns.", rank)
+            yield from descent.reshape(rank, descent.double, afresh=True)
+        return True
 
-    def _if_optimal(self, kept: Certified) -> Done | None:
+    def _solve_by_interior_point(self) -> Commands[bool]:
+        """Solve afresh, and certify that point like any other. Returns whether the loop has anything left to do."""
+        descent, ledger, self._interior_at = self._descent, self._ledger, math.inf
+        log.debug("Going over to the interior-point method, because %d sweeps have not sufficed.", descent.iteration)
+        is_rank_fixed = self._settings.rank != "auto"
+        point = yield from follow_central_path(
+            descent, ledger, self._best, self._strategy.most_rank if is_rank_fixed else MAX_RANK
+        )
+        yield from certify_interior_point(point, self._allowed_shift, self._certifier, self._best, ledger)
+        yield from descent.measure()
+        # Sweeps can add only what that method had to leave out: columns, or the last of the infeasibility.
+        return is_rank_fixed or self._scale.constrained or self._seems_solved() or ledger.limit() is not None
+
+    # ---- When a run stops
+
+    def _accept_best_bound(self) -> Commands[Outcome | None]:
+        """A dual stays feasible wherever V goes, so V may come within the tolerance of an earlier bound."""
+        if self._best.bound <= self._bound_refused or not self._seems_solved():
+            return None
+        self._bound_refused = self._best.bound
+        return self._if_optimal((yield from self._best.keep()))
+
+    def _seems_solved(self) -> bool:
+        gap = self._allowed_shift * self._scale.trace * (1 + self._scale.constrained)
+        return self._descent.violation <= 1 and self._descent.objective - self._best.bound <= gap
+
+    def _if_optimal(self, kept: Certified) -> Outcome | None:
+        """The last word on the tolerance, on the float64 figures that the user gets."""
         self._descent.forget_measure()
-        return Done("optimal", kept) if self._target.is_met(kept.bound, kept.relaxation, kept.infeasibility) else None
+        tol, gap = self._settings.tol, relative_gap(kept.bound, kept.relaxation, self._scale.weight)
+        is_near = abs(kept.bound - kept.relaxation) <= (self._settings.abs_tol or math.inf)
+        if not (is_near and gap <= tol and (kept.infeasibility or 0) <= tol):
+            return None
+        log.debug("Stopping as optimal, because %s proves a gap of %.2g.", kept.proof.method, gap)
+        return Outcome("optimal", kept)
+
+    def _limit_reached(self) -> Status | None:
+        """Over slow links a useful bound takes long, so there the sweeps end before the time is up."""
+        descent, ledger, limit = self._descent, self._ledger, self._settings.time_limit
+        if (
+            (status := ledger.limit())
+            or limit is None
+            or descent.plan.elimination_cost < math.inf
+            or not descent.iteration
+        ):
+            return status
+        reserve = decisions.reserve_for_bound(limit, ledger.times()["solve"] / descent.iteration, ledger.grace())
+        return "time_limit" if ledger.seconds_left() <= reserve else None
+
+    def _stop(self, status: Status) -> Commands[Outcome]:
+        """End short of the tolerance, with the bound that a little more work gives, or with a better earlier one."""
+        descent, ledger = self._descent, self._ledger
+        log.debug(
+            "Stopping as %s after %d sweeps, with the best bound that can be proved now.", status, descent.iteration
+        )
+        is_hurried = (
+            ledger.halted() or descent.plan.pace.latency_bound or descent.plan.pace.heavy or self._scale.constrained
+        )
+        lambda_max = yield from self._prepare_proof(long_damping=not is_hurried)
+        # Only a run that a clock has ended looks at the clock here, so that one seed gives one result otherwise.
+        clock = ledger.clock if status in ("time_limit", "interrupted") else None
+        seconds = ledger.grace() + (max(0.0, ledger.seconds_left()) if clock else 0.0)
+        proof = yield from self._certifier.settle(self._least_useful_shift, lambda_max, seconds, clock)
+        kept = yield from self._best.keep(descent.lagrangian, proof)
+        return self._if_optimal(kept) or Outcome(status, kept)
+
+    @property
+    def _allowed_shift(self) -> float:
+        shift = _AIM * self._descent.allowed_gap / self._scale.trace
+        return max(shift - (0 if self._descent.double else min(_FLOAT32_ERROR, shift / 2)), _LEAST_SHIFT)
+
+    @property
+    def _least_useful_shift(self) -> float:
+        """Nothing is gained below the allowed shift, or below one that proves the constraints infeasible."""
+        return max(self._allowed_shift, self._best.infeasibility_shift(self._descent.lagrangian))

@@ -9,7 +9,7 @@ from support.soundness import assert_sound
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method import coordinator, pace
+from diagsdp._method import coordinator, tuning
 from diagsdp._method.certificate.commands import CertificateCommand, Filter
 from diagsdp._method.descent.commands import HeavyBallSteps, Measure, Sweep, SweepAsync
 from diagsdp._method.messages import Kind
@@ -94,18 +94,20 @@ def test_a_step_with_momentum_is_the_formula():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_too_long_a_step_is_shortened(monkeypatch, seed):
-    """With a wrong estimate of the radius, the mode in which all rows move together swings ever wider."""
-    monkeypatch.setattr(pace, "_RADIUS_MARGIN", 0.0)
+    """If M's spectrum is taken to be narrower than it is, the mode in which all rows move together diverges."""
+    monkeypatch.setattr(
+        "diagsdp._method.descent.coordinator.HeavyBallSteps", lambda *given: replace(HeavyBallSteps(*given), radius=0.3)
+    )
     problem = quadratic_of(abs(random_matrix(np.random.default_rng(0), 40, 1.0)))
     parts = same_vertices(problem, 3, np.random.default_rng(0))
     _, commands = until_the_proof(parts, replace(SETTINGS, seed=seed))
-    radii = [command.radius for command in commands if isinstance(command, HeavyBallSteps)]
-    assert radii[1] < 0.1 < 0.3 < radii[-1]
-    assert len(radii) <= 12
+    lengths = [command.length for command in commands if isinstance(command, HeavyBallSteps)]
+    assert lengths[-1] < 0.6 * lengths[0]
+    assert len(lengths) <= 12
 
 
 def test_every_damped_sweep_lowers_the_objective(monkeypatch):
-    monkeypatch.setattr(pace, "_LITTLE_STALE", 2.0)
+    monkeypatch.setattr(tuning, "LITTLE_UNORDERED", 2.0)
     problem, objectives = quadratic_of(abs(random_matrix(np.random.default_rng(0), 30, 0.9))), []
 
     def note(command, _):
@@ -170,7 +172,7 @@ def test_two_stages_share_their_trips_and_get_what_each_would_alone(monkeypatch)
         outcomes.append(((yield from together(probing(), projecting(), at_once)), simulation.now - started))
         raise ProvingError
 
-    monkeypatch.setattr(coordinator.Search, "run", both)
+    monkeypatch.setattr(coordinator.Solver, "run", both)
     parts, outcomes = same_vertices(awkward("rank one"), 3, np.random.default_rng(0)), []
     for at_once, network in ((False, TRIPS), (True, TRIPS), (True, Conditions(1, 0.1, 0.1, 0.5))):  # noqa: B007
         simulation = Simulation(parts, SETTINGS, network, trusted=False)

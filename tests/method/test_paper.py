@@ -10,7 +10,7 @@ from support.reference import dense, relaxation_minimum, sequential_order, seque
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method import pace
+from diagsdp._method import tuning
 from diagsdp._method.descent.commands import Sweep
 from diagsdp._method.descent.iterate import PAPER_MARGIN
 from diagsdp._method.features import ALL_FEATURES
@@ -97,7 +97,7 @@ def test_rows_swept_while_a_packet_is_awaited_keep_the_sequential_order(monkeypa
     splits, split = [], layout._split_by_contact
     monkeypatch.setattr(layout, "_split_by_contact", lambda *given: splits.append(split(*given)) or splits[-1])
     parts = build_parts(cut_quadratic(spin_glass(30)), 2, np.arange(900) // 450)
-    monkeypatch.setattr(pace, "_LOCAL_SWEEPS", 1)
+    monkeypatch.setattr(tuning, "PRIVATE_SWEEPS", 1)
     sweeps, order = watch_sweeps(parts, {}, Settings(tol=1e-6))
     assert any(before and beside for before, beside in splits)
     for omega, _, before, after in sweeps:

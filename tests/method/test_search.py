@@ -12,7 +12,7 @@ from support.soundness import assert_sound
 import diagsdp
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method import decisions, effort
+from diagsdp._method import effort, tuning
 from diagsdp._method.certificate.coordinator import Certifier
 from diagsdp._method.certificate.filters import Proof
 from diagsdp._method.descent.commands import Reshape
@@ -59,9 +59,8 @@ def test_a_finish_that_is_cut_short_keeps_a_valid_bound(monkeypatch, steps):
 
 
 def test_a_crawl_across_agents_ends_stalled_with_advice(monkeypatch):
-    monkeypatch.setattr(decisions, "FIRST_CHECK", 32)
-    monkeypatch.setattr(decisions, "SMALL_PATIENCE", 128)
-    monkeypatch.setattr(decisions, "SMALL_MOST_SWEEPS", 1024)
+    monkeypatch.setattr(tuning, "FIRST_CHECKS", ((32, 0.0),))
+    monkeypatch.setattr(tuning, "MOST_SWEEPS_IF_SMALL", 1024)
     problem = FAMILIES["knapsack"](16, 1e2, 1).quadratic()
     result = Simulation(scatter(problem, 2, np.random.default_rng(0)), Settings(tol=1e-9)).run()
     assert result.status == "stalled"
@@ -78,7 +77,7 @@ def test_the_live_gap_narrows_and_the_best_bound_is_the_last(monkeypatch):
         return Proof(proof.method) if seen[-1].iteration >= 300 else proof
 
     monkeypatch.setattr(Certifier, "settle", fail_at_the_end)
-    monkeypatch.setattr(decisions, "FIRST_CHECK", 8)
+    monkeypatch.setattr(tuning, "FIRST_CHECKS", ((64, 0.0),))
     problem, seen = quadratic_of(spin_glass(30)), []
     result = run(problem, Settings(tol=1e-10, max_iterations=300), on_progress=seen.append)
     bounds = [progress.bound for progress in seen[:-2] if progress.bound is not None]

@@ -1,4 +1,4 @@
-"""The best bound that has been proved so far, and the point at which the search ends."""
+"""The best bound that has been proved so far, and the last look at a result."""
 
 from diagsdp._base.errors import InfeasibleError, RunError
 from diagsdp._base.outcome import relative_gap
@@ -8,11 +8,10 @@ from diagsdp._method.answer.commands import Hold, Keep
 from diagsdp._method.certificate.coordinator import DOMINANCE
 from diagsdp._method.certificate.filters import Proof
 from diagsdp._method.descent import ranks
-from diagsdp._method.features import Feature
 from diagsdp._method.interior.commands import MOST_INTERIOR_ROWS
 from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages.asking import Commands, ask
-from diagsdp._method.plan import Plan, Scale
+from diagsdp._method.plan import Scale
 
 
 @record
@@ -27,26 +26,23 @@ class Certified:
 
 
 class BestBound:
-    """It starts as diagonal dominance, which needs no proof. Agents of the first release can hold no other."""
+    """It starts as the bound of diagonal dominance, which needs no proof. The agents hold its dual."""
 
-    def __init__(self, plan: Plan, ledger: Ledger) -> None:
-        self._scale, self._ledger = plan.scale, ledger
-        self._can_hold = Feature.FINISHING in plan.features
-        self.bound, self._proof = -plan.scale.mass, DOMINANCE  # scaled
+    def __init__(self, scale: Scale, ledger: Ledger) -> None:
+        self.scale, self._ledger = scale, ledger
+        self.bound, self._proof = -scale.mass, DOMINANCE  # scaled
+        self.ceiling = scale.mass + scale.trace / 100  # It is safely above every objective.
         ledger.on_bound(self.bound)
 
     def offer(self, dual_sum: float, proof: Proof) -> Commands[None]:
         """Take note of a proof about the agents' present y, which adds up to `dual_sum`."""
-        if (bound := self._bound_of(dual_sum, proof)) > self.bound:
-            self._take_note(bound, proof)
-            if self._can_hold:
-                yield Hold(proof.shift)
+        if self._improves(dual_sum, proof):
+            yield from self._hold(proof)
 
     def keep(self, dual_sum: float = 0.0, proof: Proof = DOMINANCE) -> Commands[Certified]:
         """Have the agents keep the present V, with the better of this proof and the best earlier one."""
-        scale = self._scale
-        if (bound := self._bound_of(dual_sum, proof)) > self.bound:
-            self._take_note(bound, proof)
+        scale = self.scale
+        if self._improves(dual_sum, proof):
             kept = yield from ask(Keep(proof.shift, dominant=False))
         else:
             proof = self._proof
@@ -56,26 +52,31 @@ class BestBound:
         bound = scale.sign * (scale.constant + kept.dual) + 0.0 if scale.mass else relaxation
         return Certified(relaxation, bound, relative_gap(bound, relaxation, scale.weight), proof, kept.infeasibility)
 
-    @property
-    def ceiling(self) -> float:
-        """No X has an objective as high as this, by a margin that no rounding can make up."""
-        return self._scale.mass + self._scale.trace / 100
+    def infeasibility_shift(self, dual_sum: float) -> float:
+        """A shift whose bound would be above every objective, and so prove that no X is feasible, or else < 0."""
+        return min((dual_sum - self.ceiling) / self.scale.trace / 2, 1.0)
 
-    def _take_note(self, bound: float, proof: Proof) -> None:
-        if bound > self.ceiling and self._scale.constrained:
+    def _improves(self, dual_sum: float, proof: Proof) -> bool:
+        bound = dual_sum - proof.shift * self.scale.trace
+        if not bound > self.bound:
+            return False
+        if bound > self.ceiling and self.scale.constrained:
             raise InfeasibleError(
                 "the constraints cannot hold together: multipliers were found that prove it. "
                 "Check their limits and senses, or leave some out."
             )
         self._ledger.on_bound(bound)
-        if self._can_hold:
-            self.bound, self._proof = bound, proof
+        self._remember(bound, proof)
+        return True
 
-    def _bound_of(self, dual_sum: float, proof: Proof) -> float:
-        return dual_sum - proof.shift * self._scale.trace
+    def _remember(self, bound: float, proof: Proof) -> None:
+        self.bound, self._proof = bound, proof
+
+    def _hold(self, proof: Proof) -> Commands[None]:
+        yield Hold(proof.shift)
 
 
-_ROUNDING = 1e-13  # of a sum of all the problem's terms, against their absolute sum
+_ROUNDING = 1e-13  # A sum of all the problem's terms is off by at most this share of their absolute sum.
 
 
 def check_sides(scale: Scale, bound: float, **reached: float | None) -> None:

@@ -2,39 +2,33 @@
 
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InfeasibleError, InputError
 from diagsdp._base.settings import Settings
+from diagsdp._method import effort as costs
+from diagsdp._method import tuning
 from diagsdp._method.constraints.commands import Enforce, Pose, Price, Priced
 from diagsdp._method.constraints.penalty import PenaltyUpdate
 from diagsdp._method.descent.commands import Measure, Measured
 from diagsdp._method.descent.coordinator import Descent
-from diagsdp._method.features import Feature, MissingFeature
 from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
 from diagsdp._method.plan import Plan
 
-_ROUNDING = 1e-12  # by which a constraint on the diagonal alone may be off
-_SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 64
-_STIFFNESS = 2.0  # so that V'u = 0 costs the proof about half of its δ, if V uses its columns alike
-_SPARE = 0.3  # of what the constraints may cost the gap, the share for that stiffness
-_ROUNDING_SHARE, _SOFTEST = 0.2, 0.25  # of δ; and the least share of the stiffness that is kept
-_MOST_ROUNDINGS = 9  # epsilons: beyond that a filter's margin is less than a factorization's allowance
-_STIFFNESS_STEP = 2.0  # after a failed proof, in case it does not
+_ROUNDING = 1e-12  # A constraint that involves only the diagonal may be off by this much.
+
+
+def has_constraints(settings: Settings, plan: Plan) -> bool:
+    return bool(plan.constraints or settings.balance or settings.cardinality is not None)
 
 
 def pose(settings: Settings, plan: Plan) -> Commands[Plan]:
-    """Have the agents take up their constraints, the balance or the cardinality, if the job has any."""
+    """Have the agents take up their constraints, the balance or the cardinality."""
     vertices = plan.scale.vertices
-    if not (plan.constraints or settings.balance or settings.cardinality is not None):
-        return plan
-    if Feature.CONSTRAINTS not in plan.features:
-        raise MissingFeature(Feature.CONSTRAINTS)
     if settings.cardinality is not None:
         command = Pose(0.0, vertices - 2.0 * settings.cardinality)
     else:
@@ -56,90 +50,88 @@ def pose(settings: Settings, plan: Plan) -> Commands[Plan]:
     )
 
 
-@dataclass
 class ConstrainedDescent(Descent):
-    """`objective` is ⟨M, X⟩, which a nearly feasible X may take below the optimum. Bounds start from `lagrangian`."""
+    """`objective` is ⟨M, X⟩, which a nearly feasible X may take below the optimum. Bounds start from `lagrangian`.
 
-    priced: Priced = field(default=Priced(0.0, 0.0, math.inf, math.inf, 0.0, 0.0), init=False)
-    _stiffness: float = field(default=_STIFFNESS, init=False)
-    _softening: float = field(default=1.0, init=False)
-    _is_priced: bool = field(default=False, init=False)
+    V'u = 0 has a vector multiplier w, and no finite multiplier of uu' is optimal. A proof uses −stiffness·‖w‖² in its
+    place. The greater the stiffness, the less of the shift that costs, and the more go on rounding errors.
+    """
+
+    description = "steps on an augmented Lagrangian, in lock-step"
+    converges_linearly = has_cheap_sweeps = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        # Sweeps are quicker, but they need an order, and their kernel takes only the dense constraint.
-        sweeps = len(self.scale.sizes) == 1 and not self.scale.terms and self.settings.cardinality is None
-        self._pressure = PenaltyUpdate(glides=not sweeps)
+        self._priced, self._is_priced = Priced(0.0, 0.0, math.inf, math.inf, 0.0, 0.0), False
+        self._stiffness, self._softening = tuning.STIFFNESS, 1.0
+        # Sweeps are quicker than the heavy ball, but they need an order, and take only the dense constraint.
+        can_sweep = self.plan.alone and not self.scale.terms and self.settings.cardinality is None
+        self._update = PenaltyUpdate(not can_sweep)
 
     @property
     def lagrangian(self) -> float:
-        return self.priced.lagrangian
+        return self._priced.lagrangian
 
     @property
-    def shortfall(self) -> float:
-        """How far X is from meeting the constraints, where 1 is near enough."""
-        allowed = self._allowed_shift * self.scale.trace
-        return max(self.priced.infeasibility / (self.settings.tol / 2), self.priced.slack / ((1 - _SPARE) * allowed))
-
-    @property
-    def _allowed_shift(self) -> float:
-        return self.scale.allowed_shift(self.objective, self.settings.tol, self.settings.abs_tol)
+    def violation(self) -> float:
+        """Both the infeasibility, and what the objective may owe to it, must be within the tolerance."""
+        priced, share = self._priced, 1 - tuning.STIFFNESS_SHARE
+        return max(priced.infeasibility / (self.settings.tol / 2), priced.slack / (share * self.allowed_gap))
 
     def measure(self, ritz: bool = False) -> Commands[Measured]:
         yield from self._price()
         measured = yield from ask(Measure(ritz))
-        return replace(measured, top=max(measured.top, self.priced.outlier + 1))
+        return replace(measured, top=max(measured.top, self._priced.outlier + 1))
 
-    def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
-        yield from self._replace_rows(rank, double, afresh)
-        yield from self._price()
+    def damp(self, long: bool) -> Commands[None]:
+        decrease, length = self.decrease, min(max(8, self.iteration // 8), self._longest_block)
+        if long:
+            yield from self._enforce(np.geomspace(self._update.frictions(1)[0], 1, length + 1)[1:])
+        self.decrease = decrease
 
     def on_failed_proof(self) -> None:
-        self._stiffness *= _STIFFNESS_STEP
+        """The stiffness may have been too low for the shift, so the next proof gets twice as much."""
+        self._stiffness *= 2
 
     def forget_measure(self) -> None:
         self._is_priced = False
 
-    def advance(self, halted: Callable[[], bool]) -> Commands[None]:
-        if self.scale.terms and not self.double:  # the weights change in place, and only in float64
+    def _block(self) -> Commands[None]:
+        if self.scale.terms and not self.double:  # The multipliers change the weights in place, and only in float64.
             yield from self.reshape(self.rank, double=True)
-        length = min(max(_SHORTEST_BLOCK, self.iteration // 8), _LONGEST_BLOCK, self._longest)
-        yield from self._enforce(self._pressure.frictions(length))
+        length = min(max(tuning.CONSTRAINED_BLOCK, self.iteration // 8), 64, self._longest_block)
+        yield from self._enforce(self._update.frictions(length))
         yield from self._price()
-        self._pressure.adapt(length, self.shortfall, self.remaining / self._allowed_shift, self.priced.inertia)
+        unrest = self.extrapolated_shift * self.scale.trace / self.allowed_gap
+        self._update.adapt(length, self.violation, unrest, self._priced.inertia)
 
-    def smooth(self, thorough: bool, halted: Callable[[], bool] = lambda: False) -> Commands[None]:
-        fall, length = self.fall, min(max(8, self.iteration // 8), self._longest)
-        if thorough:
-            yield from self._enforce(np.geomspace(self._pressure.frictions(1)[0], 1, length + 1)[1:])
-        self.fall = fall
+    def _after_reshape(self) -> Commands[None]:
+        yield from self._price()
 
     @property
-    def _longest(self) -> int:
-        """Steps that take about half a second, so that a stop is soon heeded."""
-        return max(4, int(3e9 / (self.rank * (max(self.scale.entries) + 20 * self.scale.terms + 1000))))
+    def _longest_block(self) -> int:
+        return max(4, int(costs.BLOCK_WORK / (self.rank * (max(self.scale.entries) + 20 * self.scale.terms + 1000))))
 
     def _enforce(self, frictions: Array) -> Commands[None]:
-        limit = self.settings.max_iterations
-        frictions = frictions if limit is None else frictions[: max(0, limit - self.iteration)]
-        if len(frictions):
-            swept = yield from ask(Enforce(tuple(frictions.tolist()), self._pressure.penalty, self._pressure.glides))
-            self.iteration += len(frictions)
-            self.fall = float(shaped(swept.falls, len(frictions))[-1])
+        if length := self._within_limit(len(frictions)):
+            swept = yield from ask(
+                Enforce(tuple(frictions[:length].tolist()), self._update.penalty, self._update.glides)
+            )
+            self.iteration += length
+            self.decrease = float(shaped(swept.falls, length)[-1])
             self.forget_measure()
             self.on_step(swept, None, None)
 
-    def _soften(self) -> None:
-        """A proof's rounding grows with the stiffness, and must leave it room. This counts from the next pricing."""
-        rounding = sys.float_info.epsilon * min(self.scale.vertices + 2, _MOST_ROUNDINGS) * self.priced.outlier
-        room = _ROUNDING_SHARE * self._allowed_shift / rounding if rounding else math.inf
-        self._softening = min(1.0, max(_SOFTEST, self._softening * room))
-
     def _price(self) -> Commands[None]:
-        if not self._is_priced:
-            allowed = self._allowed_shift * self.scale.trace
-            self.priced = yield from ask(
-                Price(self._softening * self._stiffness * self.rank / allowed, _SPARE * allowed)
-            )
-            self._soften()
-            self.objective, self._is_priced = self.priced.objective, True
+        """Have the agents put the multipliers into the matrix, so that it can be measured and proved."""
+        if self._is_priced:
+            return
+        gap = self.allowed_gap
+        stiffness = self._softening * self._stiffness * self.rank / gap
+        self._priced = yield from ask(Price(stiffness, tuning.STIFFNESS_SHARE * gap))
+        # A proof's rounding error grows with the stiffness, by up to nine epsilons of the eigenvalue that it adds.
+        # Where that would take over a fifth of the shift, the next pricing is softer, by up to four times.
+        rounding = sys.float_info.epsilon * min(self.scale.vertices + 2, 9) * self._priced.outlier
+        room = gap / self.scale.trace / 5 / rounding if rounding else math.inf
+        self._softening = min(1.0, max(1 / 4, self._softening * room))
+        self.objective, self._is_priced = self._priced.objective, True

@@ -1,14 +1,21 @@
-"""Blocks of sweeps under DSA or DAA, and the figures that they leave."""
+"""The coordinator's side of the descent: it asks for one block of steps at a time, and keeps their figures.
+
+A *sweep* updates every row once. `Synchronous` is DSA, `Asynchronous` is DAA, and `HeavyBallDescent` moves all rows at
+once, for a split that has no cheap order. The length of a block depends on no clock, so one seed gives one result.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from diagsdp._base.arrays import Floats
 from diagsdp._base.settings import Settings
-from diagsdp._method import effort
+from diagsdp._method import effort as costs
+from diagsdp._method import tuning
 from diagsdp._method.descent.commands import (
     HeavyBallSteps,
     Measure,
@@ -19,72 +26,67 @@ from diagsdp._method.descent.commands import (
     SweepAsync,
     Swept,
 )
-from diagsdp._method.descent.estimates import x_change
-from diagsdp._method.descent.step_sizes import FIRST_OMEGA, OverRelaxation, calming, highest_omega
+from diagsdp._method.descent.estimates import ritz_estimate, x_change
+from diagsdp._method.descent.step_sizes import Momentum, OverRelaxation, damping_ramp, highest_omega, nesterov_omega
 from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
-from diagsdp._method.pace import Momentum, Order, nesterov_omega
-from diagsdp._method.plan import Plan
+from diagsdp._method.plan import Order, Plan
 
-DEFAULT_STALENESS = 64
-PAPER_STALENESS = 2  # the paper's step shrinks with B
-_PATIENCE = 8  # blocks
-_LARGE = 100_000  # rows at one agent
-# Rounds by which an agent may lead, unless the user sets B. Where the split is known to be thin it is 1: a second round
-# on the same values doubles the bytes, and its gain goes on damping.
-_WINDOW = 2
-_FIRST_DISTANT, _LEAST_DISTANT = 32, 12  # exchanges in a block between parties, where each command costs another
-_LEAST_ALONE, _FIRST_LIGHT, _MOST_LIGHT = 4, 12, 16  # sweeps in a block of one process
-_LOOK_SECONDS = 4e-4  # modelled: a command, and half an estimate
-_QUICK, _QUICK_SWEEPS = 1.5, 128  # 2 − ω against its schedule's; later that says little
-_POWERS = 12  # steps of the power method
-_COARSE_FALL = 2e-8  # as a δ in one step. Rows in 16 bits cause a fall of about a tenth of this
-_WILD_SWING = 0.02  # as a δ above the best objective. A swing so wide has stopped growing, and the falls show no trend
-_NEAR = 30  # times the goal: from here on a block reports the sums for the search's estimate, to save it a command
+DEFAULT_STALENESS, PAPER_STALENESS = 64, 2  # DAA's bound B. The paper's step shrinks with it, so there it is small.
+_NOISE = {False: 1e-11, True: 1e-26}  # Rounding alone can cause this decrease, as a shift, in float32 and in float64.
 
 
 @dataclass
-class Descent:
+class Descent(ABC):
+    """What all variants share. Objectives and decreases are scaled."""
+
     settings: Settings
     plan: Plan
-    iteration: int
-    steering: OverRelaxation
-    on_step: Callable[[Swept, float | None, float | None], None]  # reports, gradient norm and x_change if traced
-    objective: float = 0.0
-    fall: float = np.inf  # in the latest iteration
-    sweeps: float = field(default=0.0, init=False)  # in this epoch; in DAA an iteration has several
-    _best: float = field(default=np.inf, init=False)
-    _measured: Measured | None = field(default=None, init=False)  # of V as it is now
-    _has_ritz: bool = field(default=False, init=False)
-    _idle_blocks: int = field(default=0, init=False)
-    _compared_at: int = field(default=0, init=False)
-    _sweep_seconds: dict[tuple[int, bool], float] = field(default_factory=dict, init=False)
+    recalled: Mapping[str, Any]  # what an earlier epoch of the job left
+    on_step: Callable[[Swept, float | None, float | None], None]  # It also gets the gradient's norm and X's change.
+    halted: Callable[[], bool]
+    description: ClassVar[str]
 
     def __post_init__(self) -> None:
         self.scale, self.rank, self.double = self.plan.scale, self.plan.rank, self.plan.double
-        self.pace, self._momentum = self.plan.pace, Momentum()
+        self.iteration = int(self.recalled.get("iteration", 0))
+        self.relaxation = OverRelaxation(float(self.recalled.get("omega", tuning.FIRST_OMEGA)))
+        self.objective, self.decrease = 0.0, math.inf  # The decrease is that of the latest iteration.
+        self.seconds = 0.0  # modelled, of this epoch's blocks
+        self._sweep_seconds = costs.sweep_seconds(self.plan, self.rank, self.double)
+        self._sweeps = 0.0  # in this epoch. An iteration has several where private rows are swept more often
+        self._best_objective, self._idle_blocks = math.inf, 0
+        self._measured: Measured | None = None  # of V as it is now
+        self._has_ritz, self._compared_at = False, 0
 
     @property
-    def remaining(self) -> float:
-        """A rough guess at the δ that a proof needs.
+    def extrapolated_shift(self) -> float:
+        """A rough guess at the shift that a proof needs.
 
-        If the error goes as 1/k, k times the fall is left. The worst spot of a larger problem is further from the mean.
+        If the error goes as 1/k, then k times the last decrease is left. The shift depends on the worst spot, which is
+        further from the mean in a larger problem.
         """
-        return self.fall * max(self.iteration, 1) / self.scale.trace * max(0.5, math.log(self.scale.vertices + 1) / 10)
+        left = self.decrease * max(self.iteration, 1) / self.scale.trace
+        return left * max(0.5, math.log(self.scale.vertices + 1) / 10)
 
     @property
-    def is_quick(self) -> bool:
-        """Whether ω has stayed well below its schedule, as it does where the objective falls geometrically."""
-        alone = len(self.scale.sizes) == 1 and not self.scale.constrained and self.settings.step == "auto"
-        early = alone and 0 < self.iteration < _QUICK_SWEEPS
-        return early and 2 - self.steering.omega > _QUICK * (2 - highest_omega(self.iteration))
+    def is_at_rest(self) -> bool:
+        return self.decrease / self.scale.trace <= _NOISE[self.double]
 
     @property
-    def sweep_seconds(self) -> float:
-        """By the model."""
-        if (shape := (self.rank, self.double)) not in self._sweep_seconds:
-            self._sweep_seconds[shape] = effort.sweep_seconds(self.plan, *shape)
-        return self._sweep_seconds[shape]
+    def allowed_gap(self) -> float:
+        return self.scale.allowed_gap(self.objective, self.settings)
+
+    @property
+    def converges_linearly(self) -> bool:
+        """Whether ω has stayed well below its cap early in a run of one process, as it does at a linear rate."""
+        is_early = self.plan.alone and self.settings.step == "auto" and 0 < self.iteration < tuning.LINEAR_RATE_SWEEPS
+        return is_early and 2 - self.relaxation.omega > 1.5 * (2 - highest_omega(self.iteration))
+
+    @property
+    def has_cheap_sweeps(self) -> bool:
+        """Whether commands and estimates would take more time than the sweeps between them."""
+        return self.plan.alone and self._sweeps_per_command > tuning.BLOCK_ALONE
 
     @property
     def lagrangian(self) -> float:
@@ -92,12 +94,19 @@ class Descent:
         return self.objective
 
     @property
-    def shortfall(self) -> float:
-        """How far X is from meeting any further constraints, where 1 is near enough."""
+    def violation(self) -> float:
+        """How far X is from meeting any further constraints. Up to 1 is within the tolerance."""
         return 0.0
 
-    def on_failed_proof(self) -> None:
-        """For a descent that has a say in the matrix that is proved."""
+    def advance(self) -> Commands[None]:
+        """Take one block of steps."""
+        before = self.iteration
+        yield from self._block()
+        self.seconds += (self.iteration - before) * self._sweep_seconds
+
+    def damp(self, long: bool) -> Commands[None]:
+        """Before a proof: take the steps that stop the rows from oscillating, if this variant has such."""
+        yield from ()
 
     def measure(self, ritz: bool = False) -> Commands[Measured]:
         if self._measured is None or (ritz and not self._has_ritz):
@@ -105,189 +114,189 @@ class Descent:
         self.objective = self._measured.objective
         return self._measured
 
-    def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
-        yield from self._replace_rows(rank, double, afresh)
-        yield from self.measure()
+    def ritz(self) -> Commands[tuple[float, float]]:
+        """The needed shift on the span of V, and the rank utilization."""
+        return ritz_estimate((yield from self.measure(ritz=True)), self.rank, self.double, self.scale.complex)
 
-    def _replace_rows(self, rank: int, double: bool, afresh: bool) -> Commands[None]:
+    def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
         yield Reshape(rank, double)
         if afresh:
             yield Restart()
-        self.rank, self.double, self._best = rank, double, np.inf
-        self.forget_measure()
-        self._momentum.forget()
+        self._best_objective = math.inf
+        self.replaced(rank, double)
+        yield from self._after_reshape()
 
-    def replaced(self, rank: int, objective: float) -> None:
-        """Another stage has put a V of its own, in float64, in place of the agents'."""
-        self.rank, self.double, self.objective = rank, True, objective
+    def replaced(self, rank: int, double: bool) -> None:
+        """Take note that the agents have another V."""
+        self.rank, self.double = rank, double
+        self._sweep_seconds = costs.sweep_seconds(self.plan, rank, double)
         self.forget_measure()
 
     def forget_measure(self) -> None:
-        """For a stage that changes V, y or the objective itself."""
+        """For a stage that has changed V, y or the matrix."""
         self._measured = None
 
-    def advance(self, halted: Callable[[], bool]) -> Commands[None]:
-        """One block. Its length depends on no clock, so that one seed gives one result."""
-        length, stride = self._block_length(), float(self.pace.repeats)
-        if self._runs_ahead:
-            falls, stride = yield from self._asynchronous(self._within_limit(length))
-        elif self._glides:
-            falls = yield from self._glide(self._within_limit(length), halted)
-        else:
-            falls = yield from self._synchronous(self._omegas(length), halted)
-        # On stale values rows can chase each other: they move, but the objective does not. That counts as rest.
-        self._idle_blocks = 0 if self.objective < self._best else self._idle_blocks + 1
-        self._best = min(self._best, self.objective)
-        if self._idle_blocks >= _PATIENCE:
-            self.fall = 0.0
-        self.sweeps += stride * len(falls)
-        # Once the objective is far within the tolerance, what is left is local, and a greater ω would keep it ringing.
-        settled = self.remaining < 0.1 * self.scale.allowed_shift(
-            self.objective, self.settings.tol, self.settings.abs_tol
-        )
-        if self.settings.step == "auto" and not settled and (self._runs_ahead or not self._glides):
-            self.steering.adapt(falls.tolist(), max(self.sweeps, self.iteration) + stride * length, stride)
+    def on_failed_proof(self) -> None:  # noqa: B027 (only some variants need it)
+        """For a variant that has a say in the matrix that is proved."""
 
-    def smooth(self, thorough: bool, halted: Callable[[], bool] = lambda: False) -> Commands[None]:
-        """Over-relaxation leaves noise in y, above all at hubs. Bringing ω down to 1 removes it."""
-        if self.settings.step == "auto" and not self._runs_ahead and not self._glides and self._within_limit(1):
-            fall, ramp = self.fall, calming(self.steering.omega, self.iteration, thorough)
-            for first in range(0, len(ramp), piece := 2 * self._block_length()):
-                if self._within_limit(1) and not halted():
-                    yield from self._synchronous(ramp[first : first + piece], halted, last=first + piece >= len(ramp))
-            self.fall = fall
+    @abstractmethod
+    def _block(self) -> Commands[None]: ...
+
+    def _after_reshape(self) -> Commands[None]:
+        yield from self.measure()
 
     @property
-    def _runs_ahead(self) -> bool:
-        """DAA keeps in step where a lead would only cost damping, unless the user has set B."""
-        return self.settings.algorithm == "daa" and (self.pace.may_run_ahead or bool(self.settings.staleness))
-
-    @property
-    def _glides(self) -> bool:
-        """A row of one column has no tangent to move along."""
-        return self.pace.order is Order.MOMENTUM and self.settings.step == "auto" and self.rank > 1
-
-    @property
-    def is_light(self) -> bool:
-        """Whether sweeps are so cheap that commands and estimates would take most of the time."""
-        return len(self.scale.sizes) == 1 and not self.scale.constrained and self._worth_a_look > _LEAST_ALONE
-
-    @property
-    def _worth_a_look(self) -> int:
-        return min(_MOST_LIGHT, int(_LOOK_SECONDS / self.sweep_seconds))
+    def _sweeps_per_command(self) -> int:
+        return min(tuning.CHEAP_BLOCK, int(costs.COMMAND / self._sweep_seconds))
 
     def _block_length(self) -> int:
-        agents = len(self.scale.sizes)
-        if self.is_light:
-            return min(max(self._worth_a_look, self.iteration // 8), 1024) if self.iteration else _FIRST_LIGHT
-        work = self.pace.repeats * self.rank * (max(self.scale.entries) + 4 * max(self.scale.sizes) + 1000)
-        least = _LEAST_ALONE if agents == 1 else 8
-        if self._spares_commands:
-            least = _LEAST_DISTANT if self.iteration else _FIRST_DISTANT
-        return min(max(least, self.iteration // 8), max(4, int(4e9 / work)), 1024 if agents == 1 else 64)
-
-    def _omegas(self, length: int) -> list[float]:
-        """The first block between parties is too long to keep the first ω, and so are those of a light problem."""
-        if self.is_light and self.iteration:
-            numbers = range(self.iteration + 1, self.iteration + length + 1)
-            return [min(self.steering.omega, max(FIRST_OMEGA, highest_omega(number))) for number in numbers]
-        if self.iteration or not self._spares_commands:
-            return [self.steering.omega] * length
-        omegas = [max(self.steering.omega, nesterov_omega(self.pace.repeats * (k + 1))) for k in range(length)]
-        self.steering.omega = omegas[-1]
-        return omegas
-
-    @property
-    def _spares_commands(self) -> bool:
-        return self.pace.distant and not self.pace.heavy
-
-    def _ritz_now(self) -> bool:
-        allowed = self.scale.allowed_shift(self.objective, self.settings.tol)
-        self._has_ritz = self._spares_commands and self.remaining < _NEAR * allowed
-        return self._has_ritz
+        """An eighth of the iterations so far. It is enough to repay a command, and short enough to heed a stop."""
+        if self.has_cheap_sweeps:
+            return (
+                min(max(self._sweeps_per_command, self.iteration // 8), 1024)
+                if self.iteration
+                else tuning.FIRST_CHEAP_BLOCK
+            )
+        least, most = (tuning.BLOCK_ALONE, 1024) if self.plan.alone else (2 * tuning.BLOCK_ALONE, 64)
+        if self.plan.pace.latency_bound:
+            least = tuning.BLOCK_ACROSS if self.iteration else tuning.FIRST_BLOCK_ACROSS
+        work = self.plan.pace.private_sweeps * self.rank * (max(self.scale.entries) + 4 * max(self.scale.sizes) + 1000)
+        return min(max(least, self.iteration // 8), max(4, int(costs.BLOCK_WORK / work)), most)
 
     def _within_limit(self, length: int) -> int:
         limit = self.settings.max_iterations
-        return length if limit is None else min(length, limit - self.iteration)
+        return length if limit is None else max(0, min(length, limit - self.iteration))
 
-    def _compare_now(self) -> bool:
-        """X's change costs as much as six sweeps, so on a large problem it waits for the iterations to double."""
-        spared = self.settings.trace == "blocks" and max(self.scale.sizes) > _LARGE
-        if self.settings.trace == "none" or (spared and self.iteration < 2 * self._compared_at):
+    def _pieces(self, steps: Sequence[float]) -> Iterator[tuple[float, ...]]:
+        """The steps of a block, command by command: all in one, unless the user wants each to be traced."""
+        steps = steps[: self._within_limit(len(steps))]
+        for piece in [(step,) for step in steps] if self.settings.trace == "sweeps" else [tuple(steps)]:
+            yield piece
+            if self.halted():
+                return
+
+    def _traces_change(self) -> bool:
+        """Measuring X's change costs six sweeps, so on a large problem it waits for the iterations to double."""
+        is_spared = self.settings.trace == "blocks" and max(self.scale.sizes) > tuning.COMPUTE_BOUND_ROWS
+        if self.settings.trace == "none" or (is_spared and self.iteration < 2 * self._compared_at):
             return False
         self._compared_at = self.iteration + 1
         return True
 
-    def _synchronous(self, omegas: list[float], halted: Callable[[], bool], last: bool = False) -> Commands[Floats]:
-        """The `last` block before a proof also measures, which saves a command."""
-        settings = self.settings
-        omegas = omegas[: self._within_limit(len(omegas))]
-        if settings.step != "auto":
-            omegas = [1.0] * len(omegas)
-        pace = self.pace
-        measure = last or settings.trace != "none" or ((not self.scale.exact or pace.distant) and not pace.heavy)
-        damped = pace.order is not Order.EXACT
-        falls: list[float] = []
-        for piece in [[omega] for omega in omegas] if settings.trace == "sweeps" else [omegas]:
-            paper, compare = settings.step == "paper", self._compare_now()
-            swept = yield from ask(Sweep(tuple(piece), paper, measure, compare, damped, pace.repeats, self._ritz_now()))
-            falls += self._record(swept, len(piece)).tolist()
-            if halted():
-                break
-        return np.array(falls)
-
-    def _glide(self, steps: int, halted: Callable[[], bool]) -> Commands[Floats]:
-        momentum, before = self._momentum, self.objective
-        momenta, radius, powers = momentum.schedule(self.iteration, steps), momentum.radius, _POWERS * (not self.sweeps)
-        coarse = not self.double and self.fall > _COARSE_FALL * self.scale.trace
-        falls: list[float] = []
-        for piece in [(one,) for one in momenta] if self.settings.trace == "sweeps" else [momenta]:
-            command = HeavyBallSteps(
-                piece, momentum.length, radius, powers, coarse, self._compare_now(), self._ritz_now()
-            )
-            swept = yield from ask(command)
-            falls += self._record(swept, len(piece)).tolist()
-            if powers and swept.powers is not None:
-                momentum.learn_radius(shaped(swept.powers, powers))
-            powers = 0
-            if halted():
-                break
-        if not self.scale.constrained and self.objective > self._best + _WILD_SWING * self.scale.trace:
-            momentum.shorten()
-        else:
-            momentum.adapt(np.array(falls), self._rose(before))
-        return np.array(falls)
-
-    def _rose(self, before: float) -> bool:
-        return self.objective > before + self.scale.trace * (1e-14 if self.double else 1e-7)
-
-    def _asynchronous(self, rounds: int) -> Commands[tuple[Floats, float]]:
-        settings, steering = self.settings, self.steering
-        paper = settings.step == "paper"
-        bound = settings.staleness or (PAPER_STALENESS if paper else DEFAULT_STALENESS)
-        theta = 1 / ((1 + bound + self.scale.vertices * bound) * self.plan.lipschitz) if paper else 0.0
-        omega = steering.omega if settings.step == "auto" else 1.0
-        window = settings.staleness or (1 if self.pace.distant else _WINDOW)
-        before = self.objective
-        command = SweepAsync(
-            rounds, omega, steering.damping, theta, bound, window, self._compare_now(), self._ritz_now()
-        )
-        swept = yield from ask(command)
-        falls = self._record(swept, rounds)
-        if self._rose(before):
-            steering.fall_back()
-        return falls, sum(swept.sweeps) / (rounds * len(swept.sweeps))
-
     def _record(self, swept: Swept, length: int) -> Floats:
-        falls, measured = shaped(swept.falls, length), swept.measured
+        decreases, measured = shaped(swept.falls, length), swept.measured
         self.iteration += length
-        self._measured = measured
-        self.fall = float(falls[-1])
-        self.objective = measured.objective if measured else self.objective - float(falls.sum())
+        self._measured, self._has_ritz, self.decrease = measured, False, float(decreases[-1])
+        self.objective = measured.objective if measured else self.objective - float(decreases.sum())
         if self.settings.trace == "none" or measured is None:
             self.on_step(swept, None, None)
         else:
-            self.on_step(
-                swept, self.scale.unit * measured.gradient**0.5, x_change(measured, self.rank, self.scale.complex)
-            )
-        return falls
+            gradient_norm = self.scale.unit * measured.gradient**0.5
+            self.on_step(swept, gradient_norm, x_change(measured, self.rank, self.scale.complex))
+        return decreases
+
+    def _watch_for_rest(self) -> None:
+        self._idle_blocks = 0 if self.objective < self._best_objective else self._idle_blocks + 1
+        self._best_objective = min(self._best_objective, self.objective)
+        if self._idle_blocks >= tuning.IDLE_BLOCKS:
+            self.decrease = 0.0
+
+    def _adapt_omega(self, decreases: Sequence[float], stride: float, next_length: int) -> None:
+        self._sweeps += stride * len(decreases)
+        if self.settings.step == "auto":
+            self.relaxation.adapt(decreases, max(self._sweeps, self.iteration) + stride * next_length, stride)
+
+    def _rose_from(self, before: float) -> bool:
+        """Whether the objective has risen by more than its rounding error."""
+        return self.objective > before + self.scale.trace * (1e-14 if self.double else 1e-7)
+
+
+class Synchronous(Descent):
+    description = "over-relaxed sweeps in lock-step (DSA)"
+
+    def damp(self, long: bool) -> Commands[None]:
+        """Over-relaxation leaves noise in y, above all at hubs. Bringing ω down to 1 removes it."""
+        if self.settings.step != "auto":
+            return
+        decrease, piece = self.decrease, 2 * self._block_length()
+        ramp = damping_ramp(self.relaxation.omega, self.iteration) if long else list(tuning.SHORT_DAMPING)
+        for first in range(0, len(ramp), piece):
+            if self._within_limit(1) and not (long and self.halted()):
+                yield from self._sweep(ramp[first : first + piece], measure=first + piece >= len(ramp))
+        self.decrease = decrease  # These sweeps say nothing of the rate of convergence.
+
+    def _block(self) -> Commands[None]:
+        length = self._block_length()
+        decreases = yield from self._sweep(self._omegas(length))
+        self._watch_for_rest()
+        self._adapt_omega(decreases, self.plan.pace.private_sweeps, length)
+
+    def _omegas(self, length: int) -> list[float]:
+        """ω is constant within a block, except in blocks that are long for their place in the run."""
+        omega, pace = self.relaxation.omega, self.plan.pace
+        if self.has_cheap_sweeps and self.iteration:
+            numbers = range(self.iteration + 1, self.iteration + length + 1)
+            return [min(omega, max(tuning.FIRST_OMEGA, highest_omega(number))) for number in numbers]
+        if self.iteration or not pace.latency_bound:
+            return [omega] * length
+        omegas = [max(omega, nesterov_omega(pace.private_sweeps * (k + 1))) for k in range(length)]
+        self.relaxation.omega = omegas[-1]
+        return omegas
+
+    def _sweep(self, omegas: list[float], measure: bool = False) -> Commands[list[float]]:
+        settings, pace = self.settings, self.plan.pace
+        # Measuring at the end saves a command, and is needed where the decreases do not add up to the true change.
+        measure |= settings.trace != "none" or pace.latency_bound or not (self.scale.exact or pace.heavy)
+        decreases: list[float] = []
+        for piece in self._pieces(omegas if settings.step == "auto" else [1.0] * len(omegas)):
+            paper, damped = settings.step == "paper", pace.order is not Order.EXACT
+            swept = yield from ask(Sweep(piece, paper, measure, self._traces_change(), damped, pace.private_sweeps))
+            decreases += self._record(swept, len(piece)).tolist()
+        return decreases
+
+
+class HeavyBallDescent(Descent):
+    description = "heavy-ball steps on all rows at once, in lock-step"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._momentum = Momentum()
+
+    def _block(self) -> Commands[None]:
+        momentum, before, decreases = self._momentum, self.objective, []
+        coarse = not self.double and self.decrease > tuning.COARSE_DECREASE * self.scale.trace
+        for piece in self._pieces(momentum.schedule(self.iteration, self._within_limit(self._block_length()))):
+            swept = yield from ask(HeavyBallSteps(piece, momentum.length, 1.0, 0, coarse, self._traces_change(), False))
+            decreases += self._record(swept, len(piece)).tolist()
+        if self.objective > self._best_objective + tuning.DIVERGENCE * self.scale.trace:
+            momentum.shorten()  # An oscillation this wide has stopped growing, so the decreases would not show it.
+        else:
+            momentum.adapt(np.array(decreases), self._rose_from(before))
+        self._watch_for_rest()
+
+    def _after_reshape(self) -> Commands[None]:
+        self._momentum.forget()
+        yield from self.measure()
+
+
+class Asynchronous(Descent):
+    description = "sweeps on the neighbours' latest values (DAA)"
+    _damping = 1.0  # multiplies the damping of rows that have stale neighbours
+
+    def _block(self) -> Commands[None]:
+        settings, relaxation, pace = self.settings, self.relaxation, self.plan.pace
+        paper, length, before = settings.step == "paper", self._block_length(), self.objective
+        rounds, bound = (
+            self._within_limit(length),
+            settings.staleness or (PAPER_STALENESS if paper else DEFAULT_STALENESS),
+        )
+        theta = 1 / ((1 + bound + self.scale.vertices * bound) * self.plan.lipschitz) if paper else 0.0
+        omega = relaxation.omega if settings.step == "auto" else 1.0
+        # On a thin boundary a second round on the same values doubles the bytes, and its gain goes on damping.
+        lead = settings.staleness or (1 if pace.latency_bound or pace.heavy else 2)
+        swept = yield from ask(SweepAsync(rounds, omega, self._damping, theta, bound, lead, self._traces_change()))
+        decreases = self._record(swept, rounds).tolist()
+        if self._rose_from(before):  # Stale values have done harm, so take shorter steps, towards the paper's.
+            relaxation.omega, self._damping = max(1.0, 2 * relaxation.omega - 2), min(2 * self._damping, 1e4)
+        self._watch_for_rest()
+        self._adapt_omega(decreases, sum(swept.sweeps) / (rounds * len(swept.sweeps)), length)

@@ -1,4 +1,4 @@
-"""Figures that follow from the agents' Gram sums."""
+"""Figures that follow from Gram matrices such as V'DV, which the agents add up and which are only rank × rank."""
 
 import math
 
@@ -10,9 +10,9 @@ from diagsdp._method.messages.base import shaped
 
 
 def ritz_estimate(measured: Measured, rank: int, double: bool, is_complex: bool) -> tuple[float, float]:
-    """How far the scaled slack matrix is below 0 on the span of V, and how fully V uses its columns (0 to 1).
+    """−λmin of D⁻¹(M − Diag(y)) on the span of V, and V's least squared singular value over the mean.
 
-    The first is no bound: it only says when a certificate is worth trying.
+    A Ritz value lies above the lowest eigenvalue, so the first is no bound. It only says when to try a proof.
     """
     if measured.ritz is None:
         return 0.0, 1.0

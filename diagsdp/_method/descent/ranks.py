@@ -5,12 +5,9 @@ import math
 from diagsdp._base.errors import InputError
 from diagsdp._base.settings import MAX_RANK, Settings
 from diagsdp._kernel import padded
+from diagsdp._method import tuning
 from diagsdp._method.descent.commands import GraphShape
-
-_FIRST_RANK = 24
-GAUGED_VERTICES = 8000  # fewer seldom need more than the first rank
-_COLUMNS_PER_ROOT, _HUB_EXPONENT = 2.2, 0.11  # fitted on generated graphs of 100,000 vertices
-_SPARED_COLUMNS = 9  # so that a narrow graph, such as a mesh, gets no more than it needs
+from diagsdp._method.plan import Scale
 
 
 def paper_rank(vertices: int, is_complex: bool = False) -> int:
@@ -19,7 +16,7 @@ def paper_rank(vertices: int, is_complex: bool = False) -> int:
 
 
 def most_rank(settings: Settings, vertices: int, is_complex: bool) -> int:
-    """In real columns, of which a complex one takes two."""
+    """The rank beyond which V never grows. It counts real columns, of which a complex one takes two."""
     if settings.rank == "auto":
         return min(padded(paper_rank(vertices + 1, is_complex)), MAX_RANK)
     rank = paper_rank(vertices, is_complex) if settings.rank == "paper" else int(settings.rank) * (1 + is_complex)
@@ -30,21 +27,22 @@ def most_rank(settings: Settings, vertices: int, is_complex: bool) -> int:
 
 def first_rank(settings: Settings, vertices: int, is_complex: bool, saved: int) -> int:
     most = most_rank(settings, vertices, is_complex)
-    return min(most, max(_FIRST_RANK, padded(saved))) if settings.rank == "auto" else most
+    return min(most, max(tuning.FIRST_RANK, padded(saved))) if settings.rank == "auto" else most
 
 
 def grown(rank: int, most: int) -> int:
-    return min(padded(rank * 7 // 5), most)
+    return min(padded(int(rank * tuning.RANK_GROWTH + 1e-9)), most)
 
 
-def for_shape(vertices: int, mass: float, gauged: GraphShape, is_complex: bool = False) -> int:
-    """The rank that a frustrated graph of this shape is likely to need.
+def for_shape(scale: Scale, shape: GraphShape) -> int:
+    """The rank that a frustrated graph is likely to need, from the widest front of a breadth-first search.
 
     On random regular graphs the optimum has about 1.8·∛breadth columns. A few more cost nothing, as they save sweeps,
-    while too few cost failed proofs. Where a few hubs have most of the weight, fewer do.
+    while too few cost failed proofs. Where a few hubs have most of the weight, fewer columns do.
     """
-    evenness = mass**2 / (vertices * gauged.squares) if gauged.squares else 1.0
-    rank = _COLUMNS_PER_ROOT * gauged.breadth ** (1 / 3) * evenness**_HUB_EXPONENT
-    if is_complex:  # its optimum has 1/√2 of the rank, in columns that count twice
+    evenness = scale.mass**2 / (scale.vertices * shape.squares) if shape.squares else 1.0
+    per_root, spared = tuning.SHAPE_RANK
+    rank = per_root * shape.breadth ** (1 / 3) * evenness**tuning.EVENNESS_POWER
+    if scale.complex:  # Its optimum has 1/√2 of the rank, in columns that count twice.
         rank *= math.sqrt(2)
-    return padded(math.ceil(rank - _SPARED_COLUMNS))
+    return padded(math.ceil(rank - spared))

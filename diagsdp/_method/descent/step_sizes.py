@@ -1,68 +1,100 @@
-"""The choice of ω and, in DAA, of the damping, from how the objective has been falling."""
+"""The step sizes of the descent, adapted to the objective's decrease: ω for sweeps, β for the heavy ball."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-FIRST_OMEGA = 1.75
-_MOST_OMEGA = 1.995
-_FIRST_MARK, _TREND_SPAN = 60, 1.5  # sweeps; their ratio from one mark to the next
-_CREEPING_POWER, _CREEPING_FRICTION = 2.2, 2.5
-_QUICK_RAMP = (1.4, 1.0)
-_RAMP_SHARE, _SHORTEST_RAMP, _LONGEST_RAMP = 0.18, 8, 1024
+from diagsdp._base.arrays import Floats
+from diagsdp._method import tuning
+
+
+def nesterov_omega(sweeps: float) -> float:
+    """The ω that Nesterov's schedule gives after so many sweeps. Meshes converge fastest near it."""
+    return 2 / (1 + tuning.OMEGA_SCHEDULE / sweeps)
 
 
 def highest_omega(sweeps: float) -> float:
-    """Nesterov's schedule. It starts bolder, which saves sweeps on meshes; later that would leave rows ringing."""
-    return 2 / (1 + min(2.3 / sweeps, 1 / sweeps + 0.01))
+    """The cap on ω. It starts above Nesterov's schedule, which saves sweeps. Later that would make rows oscillate."""
+    return max(nesterov_omega(sweeps), 2 / (1.01 + 1 / sweeps))
+
+
+def damping_ramp(omega: float, sweeps: int) -> list[float]:
+    """Values of ω that fall to 1. Slow oscillations need time to die out, so there are more after more sweeps."""
+    length = min(max(8, int(tuning.LONG_DAMPING_SHARE * sweeps)), 1024)
+    omegas: list[float] = (2 - np.geomspace(2 - omega, 1, length + 1)[1:]).clip(1).tolist()
+    return omegas
 
 
 @dataclass
 class OverRelaxation:
-    omega: float = FIRST_OMEGA
-    damping: float = 1.0
-    _mark: tuple[float, float] = field(default=(_FIRST_MARK, 0.0), init=False)  # sweeps, and the fall then
-    _creeps: bool = field(default=False, init=False)
+    """Adaptive over-relaxation, after Young's theory for linear systems."""
 
-    def adapt(self, falls: Sequence[float], sweeps: float, stride: float = 1.0) -> None:
-        """Move ω towards Young's optimum for the observed rate. Each fall is that of `stride` sweeps.
+    omega: float = tuning.FIRST_OMEGA
+    _earlier: tuple[float, float] = (60, 0.0)  # a number of sweeps and the decrease then, to compare later ones with
+    _has_sublinear_tail: bool = False
 
-        Above the optimum the error shrinks by ω − 1 a sweep. Below it, it shrinks by a λ from which the optimum
-        follows. Early rates mislead, so ω stays under `highest_omega` for the `sweeps` so far.
+    def adapt(self, decreases: Sequence[float], sweeps: float, stride: float = 1.0) -> None:
+        """Raise ω towards the optimum for the observed rate. Each of the `decreases` is that of `stride` sweeps.
+
+        Above the optimum the error shrinks by ω − 1 in a sweep. Below it, the error shrinks more slowly, by a rate from
+        which the optimum follows. Early rates mislead, so ω stays under `highest_omega` for the `sweeps` so far.
         """
-        early = len(falls) // 3
-        if len(falls) < 3 or min(falls[early], falls[-1]) <= 0:
+        early, omega = len(decreases) // 3, self.omega
+        if len(decreases) < 3 or min(decreases[early], decreases[-1]) <= 0:
             return
-        self._follow_trend(sweeps, sum(falls[early:]) / (len(falls) - early))
-        omega = self.omega
-        rate = (falls[-1] / falls[early]) ** (0.5 / ((len(falls) - 1 - early) * stride))
-        if (omega - 1) ** 0.7 < rate < 1:
+        self._watch_tail(sweeps, sum(decreases[early:]) / (len(decreases) - early))
+        rate = (decreases[-1] / decreases[early]) ** (0.5 / ((len(decreases) - 1 - early) * stride))
+        if (omega - 1) ** 0.7 < rate < 1:  # The power leaves a margin for noise in the rate.
             jacobi_squared = min(1.0, (rate + omega - 1) ** 2 / (rate * omega**2))
             optimum = 2 / (1 + math.sqrt(1 - jacobi_squared))
-            highest = highest_omega(sweeps / _CREEPING_FRICTION if self._creeps else sweeps)
-            self.omega = max(omega, min(optimum, highest, _MOST_OMEGA))
-        elif rate < (omega - 1) ** 0.95 and omega > 1.5:
-            self.omega = 2 - 1.1 * (2 - omega)
+            highest = highest_omega(sweeps / tuning.SUBLINEAR_TAIL[1] if self._has_sublinear_tail else sweeps)
+            self.omega = max(omega, min(optimum, highest, tuning.MOST_OMEGA))
 
-    def _follow_trend(self, sweeps: float, fall: float) -> None:
-        """Under a slow mode the fall goes as 1/k³. A slower trend is of rows that creep, and keep others ringing."""
-        before, earlier = self._mark
-        if sweeps >= _TREND_SPAN * before:
-            self._creeps = fall * sweeps**_CREEPING_POWER > earlier * before**_CREEPING_POWER > 0
-            self._mark = sweeps, fall
-
-    def fall_back(self) -> None:
-        """The objective rose on stale values: take shorter steps, towards the paper's."""
-        self.omega = max(1.0, 2 - 2 * (2 - self.omega))
-        self.damping = min(2 * self.damping, 1e4)
+    def _watch_tail(self, sweeps: float, decrease: float) -> None:
+        """The decrease usually shrinks as 1/k³. If it is much slower, a few slow rows keep the others oscillating."""
+        (before, earlier), power = self._earlier, tuning.SUBLINEAR_TAIL[0]
+        if sweeps >= 1.5 * before:
+            self._has_sublinear_tail = decrease * sweeps**power > earlier * before**power > 0
+            self._earlier = sweeps, decrease
 
 
-def calming(omega: float, sweeps: int, thorough: bool) -> list[float]:
-    """A ramp of ω down to 1. A thorough one takes a share of the sweeps so far, as slow ringing needs time."""
-    if not thorough:
-        return list(_QUICK_RAMP)
-    length = min(max(_SHORTEST_RAMP, int(_RAMP_SHARE * sweeps)), _LONGEST_RAMP)
-    omegas: list[float] = (2 - np.geomspace(2 - omega, 1, length + 1)[1:]).clip(1).tolist()
-    return omegas
+@dataclass
+class Momentum:
+    """The heavy ball's momentum β and step length."""
+
+    length: float = tuning.STEP_LENGTH
+    _momentum: float = tuning.FIRST_MOMENTUM
+    _is_rising: bool = True
+    _has_diverged: bool = False
+    _last_decrease: float = math.inf
+
+    def schedule(self, iteration: int, steps: int) -> tuple[float, ...]:
+        """β for each of the next steps. It always rises at first, while fast modes hide the slow ones that need it."""
+        numbers = iteration + np.arange(steps)
+        is_rising = self._is_rising or (iteration < tuning.RISING_STEPS and not self._has_diverged)
+        momenta = np.maximum(self._momentum, numbers / (numbers + tuning.MOMENTUM_SCHEDULE) * is_rising)
+        self._momentum = float(momenta[-1])
+        return tuple(momenta.tolist())
+
+    def adapt(self, decreases: Floats, objective_rose: bool) -> None:
+        """An oscillating mode loses energy by the factor β in a step. A slower loss shows a mode that needs more β."""
+        half = len(decreases) // 2
+        early, late = decreases[:half].sum(), decreases[len(decreases) - half :].sum()
+        if min(early, late) <= 0:
+            return
+        self._is_rising = (late / early) ** (1 / (len(decreases) - half)) > self._momentum**0.8
+        if objective_rose and decreases[-1] > self._last_decrease:
+            self.shorten()
+        self._last_decrease = float(decreases[-1])
+
+    def shorten(self) -> None:
+        """The steps diverge. Double 1 − β, and take shorter ones."""
+        self._is_rising, self._has_diverged = False, True
+        self._momentum = max(0.0, 2 * self._momentum - 1)
+        self.length *= 0.7
+
+    def forget(self) -> None:
+        """New columns bring new energy, which is no sign of too long a step."""
+        self._last_decrease = math.inf

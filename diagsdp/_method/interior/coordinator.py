@@ -1,36 +1,59 @@
-"""The coordinator's side of the interior-point method: it asks for one step at a time, and says when to stop."""
+"""The coordinator's side of the interior-point method: it asks for one step at a time, and certifies the last."""
 
+from diagsdp._method import tuning
+from diagsdp._method.answer.coordinator import BestBound
+from diagsdp._method.certificate.coordinator import Certifier
 from diagsdp._method.descent.coordinator import Descent
 from diagsdp._method.interior.commands import Adopt, Adopted, InteriorSteps
 from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages.asking import Commands, ask
-from diagsdp._method.plan import Scale, Target
+from diagsdp._method.plan import Scale
 
-_SHARE = 0.25  # of the allowance goes to the method's own gap, and as much to leaving out columns
-_FINE, _FINE_ROWS = 1e-4, 300  # a few more steps cost little on so few rows, and a penalty model's bound gains much
-_MOST_STEPS = 100  # it takes about twenty, unless rounding has taken over
-
-
-def fineness(scale: Scale) -> float:
-    """The share of the allowance to aim at. Under constraints the multipliers may grow without limit."""
-    return _FINE if scale.vertices <= _FINE_ROWS and not scale.constrained else 1.0
+_MOST_STEPS = 100  # It takes about twenty, unless rounding errors have taken over.
+_LEAST_FINE_SHIFT = 1e-12  # A small factorization proves this with ease.
 
 
-def follow_path(descent: Descent, ledger: Ledger, target: Target, ceiling: float, most_rank: int) -> Commands[Adopted]:
-    """Leave its point as V and y. A bound well above `ceiling` shows that the constraints cannot hold."""
-    scale = descent.scale
+def follow_central_path(descent: Descent, ledger: Ledger, best: BestBound, most_rank: int) -> Commands[Adopted]:
+    """Leave its last point as V and y. A quarter of the allowed gap goes to its own gap, one to dropped columns."""
+    scale, settings = descent.scale, descent.settings
+    ledger.enter("solving")
     for _ in range(_MOST_STEPS):
-        followed = yield from ask(InteriorSteps(1))
+        point = yield from ask(InteriorSteps(1))
         descent.iteration += 1
         # The method measures a dense constraint against its norm, which is up to n times one entry.
-        feasible = followed.infeasibility * scale.vertices <= descent.settings.tol / 2
-        if feasible and (scale.constrained or followed.objective < descent.objective):
-            descent.objective = followed.objective
+        is_feasible = point.infeasibility * scale.vertices <= settings.tol / 2
+        if is_feasible and (scale.constrained or point.objective < descent.objective):
+            descent.objective = point.objective
         ledger.tell()
-        share = _SHARE * fineness(scale) * target.allowance(followed.objective)
-        solved = feasible and max(followed.objective - followed.bound, followed.slack) <= share
-        if solved or not followed.steps or followed.bound > 2 * ceiling or ledger.limit():
+        gap = _share_of_tolerance(scale) * scale.allowed_gap(point.objective, settings) / 4
+        is_solved = is_feasible and max(point.objective - point.bound, point.slack) <= gap
+        # A bound far above every objective shows that the constraints cannot hold.
+        if is_solved or not point.steps or point.bound > 2 * best.ceiling or ledger.limit():
             break
-    adopted = yield from ask(Adopt(most_rank, share))
-    descent.replaced(int(adopted.rank), adopted.objective)
+    adopted = yield from ask(Adopt(most_rank, gap))
+    descent.objective = adopted.objective
+    descent.replaced(int(adopted.rank), double=True)
     return adopted
+
+
+def certify_interior_point(
+    point: Adopted, allowed: float, certifier: Certifier, best: BestBound, ledger: Ledger
+) -> Commands[None]:
+    """Its y is feasible in exact arithmetic, but the bound counts only once it is proved like any other."""
+    ledger.enter("certifying")
+    own_gap, share = (point.objective - point.bound) / best.scale.trace, _share_of_tolerance(best.scale)
+    # The shift gets what that gap has left of the tolerance. If little is left, a far smaller shift would gain nothing.
+    shift = max(allowed - own_gap, allowed / 4, own_gap / 8, best.infeasibility_shift(point.bound))
+    if ledger.halted():
+        proof = yield from certifier.settle(shift, point.top, ledger.grace(), ledger.clock)
+    elif share < 1:
+        shift = min(shift, max(share * allowed / 4, _LEAST_FINE_SHIFT))
+        proof = yield from certifier.settle(shift, point.top, tuning.LAST_BOUND_SECONDS)
+    else:
+        proof = yield from certifier.prove(shift, point.top, 0, ledger.seconds_left)
+    yield from best.offer(point.bound, proof)
+
+
+def _share_of_tolerance(scale: Scale) -> float:
+    """A small problem is solved beyond the tolerance, unless it has multipliers, which might then diverge."""
+    return tuning.FINE_SHARE if scale.vertices <= tuning.FINE_ROWS and not scale.constrained else 1.0

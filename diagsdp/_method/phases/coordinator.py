@@ -9,9 +9,8 @@ from diagsdp._base.settings import Settings
 from diagsdp._method.descent.step_sizes import OverRelaxation
 from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
-from diagsdp._method.pace import Order
 from diagsdp._method.phases.commands import KeepPhases, Narrow, Squeeze
-from diagsdp._method.plan import Plan
+from diagsdp._method.plan import Order, Plan
 
 _SQUEEZES = 48  # sweeps in which the other columns fade
 _FIRST_LOSS, _LAST_LOSS = 0.02, 0.5  # the share by which they shrink in the first of these, and in the last

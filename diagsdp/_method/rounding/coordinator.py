@@ -8,8 +8,7 @@ from diagsdp._kernel import COLUMNS
 from diagsdp._method.features import Feature
 from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import expect, shaped
-from diagsdp._method.pace import Order
-from diagsdp._method.plan import Plan
+from diagsdp._method.plan import Order, Plan
 from diagsdp._method.rounding.annealing import COOLING, HEAT, SWEEPS, Annealing
 from diagsdp._method.rounding.commands import MOST_COLUMNS, MOST_ENUMERATED, Perturb, Perturbed, Refine, RoundAndAnneal
 

@@ -11,20 +11,19 @@ from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
 from diagsdp._method.descent import ranks
-from diagsdp._method.features import Feature
 from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
-from diagsdp._method.pace import Pace, choose_pace
 from diagsdp._method.plan import Plan, Scale
 from diagsdp._method.setup.commands import Arrange, Arranged, Begin, Survey
 from diagsdp._method.topology import Topology, colour_table
 
-_FLOOR = 0.3  # of D, against the mean of the rows' absolute sums
+_FLOOR = 0.3  # D_j is Σ_l |M_jl| plus this share of its mean, so that rows of little weight cannot spoil the bound.
 
 
 def set_up(
-    settings: Settings, topology: Topology, features: frozenset[Feature], maximize: bool, recalled: Mapping[str, Any]
-) -> Commands[Plan]:
+    settings: Settings, topology: Topology, maximize: bool, recalled: Mapping[str, Any], unordered: bool
+) -> Commands[tuple[Plan, Arranged, int]]:
+    """Returns the plan, the agents' figures on the split, and the exchanges that a sweep in the exact order takes."""
     agents, paper = len(topology.names), settings.step == "paper"
     survey = yield from ask(Survey(lipschitz=paper and settings.algorithm == "daa"))
     vertices = int(sum(survey.vertices) if survey.owned is None else survey.owned)
@@ -53,7 +52,7 @@ def set_up(
         elimination.parents,
         exact=paper,
         complex=is_complex,
-        unordered=Feature.UNORDERED in features,
+        unordered=unordered,
         masks=masked,
         vertices=vertices,
         diagonal_mass=survey.diagonal_mass or 0.0,
@@ -78,33 +77,25 @@ def set_up(
     )
     lipschitz = ((survey.lipschitz or survey.lipschitz_sum or 0.0) + 2 * abs(sigma) * rank_one_mass**2) / unit
     links = count_links(topology) + (agents - 1) * bool(sigma)
-    pace = _pace(arranged, colours, bool(sigma), max(scale.sizes)) if links and not paper else Pace()
-    shared = sum(group.size for group in topology.groups)
-    return Plan(
-        scale,
-        features,
+    plan = Plan(
+        scale.with_offset(settings.offset),
+        frozenset(),
         rank,
         double,
         lipschitz,
         links,
         elimination.cost,
         int(survey.constraints or 0),
+        rank_one=bool(sigma),
         masked=masked,
-        shared=shared,
-        pace=pace,
+        shared=sum(group.size for group in topology.groups),
     )
-
-
-def _pace(arranged: Arranged, colours: tuple[int, ...], rank_one: bool, rows: float) -> Pace:
-    if arranged.slots is None or arranged.elsewhere is None or arranged.unordered is None:
-        return Pace()
-    slots, mass = np.array(arranged.slots), arranged.mass or 1.0
-    phases = sum(int(slots[np.equal(colours, colour)].max()) for colour in set(colours))
-    return choose_pace(phases, not arranged.stale, rank_one, arranged.elsewhere / mass, arranged.unordered / mass, rows)
+    slots = np.array(arranged.slots or (1,) * agents)
+    return plan, arranged, sum(int(slots[np.equal(colours, colour)].max()) for colour in set(colours))
 
 
 def colour_owners(conflicts: tuple[float, ...], agents: int) -> tuple[int, ...]:
-    """Owners of one colour update their shared rows at once."""
+    """A colour for each owner, so that no edge joins shared rows of one colour. Those can be updated at once."""
     pairs, touches = np.array(conflicts), np.zeros((agents, agents), bool)
     if len(pairs) % 2 or not ((pairs >= 0) & (pairs < agents)).all():
         raise ProtocolError("an agent named owners that do not exist. Run the same release on every host.")
@@ -115,8 +106,10 @@ def colour_owners(conflicts: tuple[float, ...], agents: int) -> tuple[int, ...]:
 
 @record
 class Elimination:
-    parents: tuple[int, ...]
-    cost: float  # of the work on shared rows; infinite if they cannot be factorized
+    """The tree along which a Cholesky factorization across agents passes its Schur complements."""
+
+    parents: tuple[int, ...]  # where each agent sends its own; −1 for nowhere
+    cost: float  # the modelled seconds for the shared rows; infinite if they cannot be factorized
 
 
 def plan_elimination(topology: Topology, allowed: bool) -> Elimination:

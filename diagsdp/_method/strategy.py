@@ -1,0 +1,144 @@
+"""The one place where the method's variants are chosen: once for each epoch, from the job, its split and its daemons.
+
+`features` are what every daemon of the job can do. Outside this file and `compat/`, nothing reads them.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from diagsdp._base.record import record
+from diagsdp._base.settings import Settings
+from diagsdp._method import effort as costs
+from diagsdp._method import tuning
+from diagsdp._method.answer.coordinator import BestBound
+from diagsdp._method.certificate.choice import choose_certifier
+from diagsdp._method.certificate.coordinator import Certifier
+from diagsdp._method.compat.bound import LastBoundOnly
+from diagsdp._method.constraints.coordinator import ConstrainedDescent, has_constraints, pose
+from diagsdp._method.descent import ranks
+from diagsdp._method.descent.coordinator import Asynchronous, Descent, HeavyBallDescent, Synchronous
+from diagsdp._method.features import Feature, MissingFeature
+from diagsdp._method.groups.coordinator import weigh_network
+from diagsdp._method.ledger import Ledger, log
+from diagsdp._method.messages.asking import Commands
+from diagsdp._method.plan import Order, Pace, Plan
+from diagsdp._method.rounding.choice import Rounding, choose_rounding
+from diagsdp._method.setup.commands import Arranged
+from diagsdp._method.setup.coordinator import set_up
+from diagsdp._method.topology import Topology
+
+
+@record
+class Job:
+    settings: Settings
+    topology: Topology
+    problem: str
+    maximize: bool
+    features: frozenset[Feature]
+    recalled: Mapping[str, Any]  # what an earlier epoch of the job left
+
+
+@record
+class Strategy:
+    descent: Descent
+    certifier: Certifier
+    rounding: Rounding
+    best: BestBound
+    most_rank: int
+    safe_rank: int  # from this rank on, a local minimum is generically global
+    fits_rank_to_graph: bool  # early in the run, the rank is set from the graph's shape
+    rounds_beside_proof: bool  # the rounding starts beside a proof, so that their packets share trips
+    interior_seconds: float  # the modelled cost of the interior-point method; infinite where it cannot be used
+    most_sweeps: int
+    safety_factor: float  # on the estimates that call for a proof, before any has failed
+
+
+def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
+    """Set the agents up, and pick a variant of each stage."""
+    settings, features = job.settings, job.features
+    plan, may_run_ahead = yield from _plan(job)
+    scale, finishes = plan.scale, Feature.FINISHING in features
+    equations = scale.vertices + plan.constraints
+    most_rank, safe_rank = (
+        ranks.most_rank(settings, equations, scale.complex),
+        ranks.paper_rank(equations, scale.complex),
+    )
+    # Whoever asks for the paper's step or for a low rank wants to see what those do, so nothing takes over from them.
+    has_interior = finishes and plan.alone and settings.step == "auto" and most_rank >= safe_rank
+    is_small = not plan.alone and scale.vertices < costs.MOST_INTERIOR_ROWS / 2
+    descent = _descent_for(plan, settings, may_run_ahead)(settings, plan, job.recalled, ledger.on_step, ledger.halted)
+    log.debug("Descending by %s, from rank %d of at most %d.", descent.description, plan.rank, most_rank)
+    ledger.descent = descent
+    return Strategy(
+        descent=descent,
+        certifier=choose_certifier(plan, features, ledger.next_attempt),
+        rounding=choose_rounding(plan, features, settings, job.problem, ledger),
+        best=(BestBound if finishes else LastBoundOnly)(scale, ledger),
+        most_rank=most_rank,
+        safe_rank=safe_rank,
+        fits_rank_to_graph=finishes and settings.rank == "auto" and scale.vertices >= tuning.SHAPE_VERTICES,
+        rounds_beside_proof=Feature.UNORDERED in features,
+        interior_seconds=costs.interior_seconds(plan) if has_interior else math.inf,
+        most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,
+        safety_factor=tuning.SAFETY_ACROSS if plan.pace.latency_bound else 1.0,
+    )
+
+
+def _plan(job: Job) -> Commands[tuple[Plan, bool]]:
+    """The plan, and whether DAA gains by not waiting for its neighbours."""
+    settings, unordered = job.settings, Feature.UNORDERED in job.features
+    if job.problem == "communities":
+        _require(job, Feature.COMMUNITIES)
+        yield from weigh_network(settings)
+    plan, arranged, phases = yield from set_up(settings, job.topology, job.maximize, job.recalled, unordered)
+    plan = replace(plan, features=job.features)
+    if plan.scale.complex:
+        _require(job, Feature.COMPLEX)
+    settings.check_for(job.problem, plan.scale.vertices)
+    may_run_ahead = True
+    if plan.links and unordered and settings.step != "paper":
+        pace, may_run_ahead = _pace_for(plan, arranged, phases)
+        plan = replace(plan, pace=pace)
+    if has_constraints(settings, plan):
+        _require(job, Feature.CONSTRAINTS)
+        plan = yield from pose(settings, plan)
+    return plan, may_run_ahead
+
+
+def _pace_for(plan: Plan, arranged: Arranged, phases: int) -> tuple[Pace, bool]:
+    """`phases` is the number of exchanges that a sweep in the exact order takes."""
+    elsewhere, unordered = np.array([arranged.elsewhere, arranged.unordered], float) / (arranged.mass or 1.0)
+    log.debug(
+        "Owners lack %.1f%% of their rows' weight, and %.1f%% is on edges whose ends would move at once.",
+        100 * elsewhere,
+        100 * unordered,
+    )
+    if unordered < tuning.LITTLE_UNORDERED:
+        # A rank-one term joins every row to every agent, so no boundary is thin.
+        is_thin = elsewhere < tuning.THIN_BOUNDARY and not plan.rank_one
+        is_large = max(plan.scale.sizes) >= tuning.COMPUTE_BOUND_ROWS
+        pace = Pace(Order.DAMPED, tuning.PRIVATE_SWEEPS if is_thin and not is_large else 1, not is_large, is_large)
+        return pace, is_thin and elsewhere < tuning.VERY_THIN_BOUNDARY
+    # An ordered sweep does the work of two heavy-ball steps, so it is worth up to two exchanges.
+    is_cheap = not arranged.stale and phases + plan.rank_one <= 2
+    return Pace(Order.EXACT if is_cheap else Order.MOMENTUM, latency_bound=True), False
+
+
+def _descent_for(plan: Plan, settings: Settings, may_run_ahead: bool) -> type[Descent]:
+    if plan.scale.constrained:
+        return ConstrainedDescent
+    if settings.algorithm == "daa" and (may_run_ahead or settings.staleness):
+        return Asynchronous
+    # A row of one column has no tangent along which the heavy ball could move it.
+    if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
+        return HeavyBallDescent
+    return Synchronous
+
+
+def _require(job: Job, feature: Feature) -> None:
+    if feature not in job.features:
+        raise MissingFeature(feature)
