@@ -96,7 +96,7 @@ def test_a_step_with_momentum_is_the_formula():
 def test_too_long_a_step_is_shortened(monkeypatch, seed):
     """If M's spectrum is taken to be narrower than it is, the mode in which all rows move together diverges."""
     monkeypatch.setattr(
-        "diagsdp._method.descent.coordinator.HeavyBallSteps", lambda *given: replace(HeavyBallSteps(*given), radius=0.3)
+        "diagsdp._method.descent.coordinator.HeavyBallSteps", lambda *given: replace(HeavyBallSteps(*given), radius=0.4)
     )
     problem = quadratic_of(abs(random_matrix(np.random.default_rng(0), 40, 1.0)))
     parts = same_vertices(problem, 3, np.random.default_rng(0))
