@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Annotated, NoReturn
 
+from diagsdp._base.blas import limit_blas_threads
 from diagsdp._base.errors import DiagsdpError
 from diagsdp._console.command import explain, loading
 from diagsdp._console.daemon_process import Supervised, exit_with_parent, run_daemon, tell_failure
@@ -26,13 +27,16 @@ def agentd(
     if supervised:
         exit_with_parent()
     with loading():
+        from diagsdp._hosts.config import load_agent_config
+
+    config = load_agent_config(config_path)
+    limit_blas_threads(config.threads)  # before the imports below load NumPy
+    with loading():
         import asyncio
 
         from agentd._check import check
         from agentd._daemon import serve
-        from diagsdp._hosts.config import load_agent_config
 
-    config = load_agent_config(config_path)
     configure_logging(config.name, config.log_format, logging.ERROR if supervised else logging.INFO)
     if only_check:
         asyncio.run(check(config, say))

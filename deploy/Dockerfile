@@ -16,8 +16,7 @@ RUN python3 -m venv /opt/diagsdp \
 FROM ${BASE}
 COPY --from=build /opt/diagsdp /opt/diagsdp
 RUN useradd --uid 10001 --user-group --home-dir /site diagsdp && install --directory --owner 10001 --group 10001 /site
-# The `threads` key sets an agent's parallelism. BLAS would start a thread for each core of the host.
-ENV PATH=/opt/diagsdp/bin:/usr/local/bin:/usr/bin:/bin OPENBLAS_NUM_THREADS=1
+ENV PATH=/opt/diagsdp/bin:/usr/local/bin:/usr/bin:/bin
 USER 10001:10001
 WORKDIR /site
 CMD ["diagsdp", "--help"]

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal, NoReturn
 
+from diagsdp._base.blas import limit_blas_threads
 from diagsdp._base.errors import DiagsdpError
 from diagsdp._base.outcome import Progress
 from diagsdp._console import options
@@ -122,4 +123,5 @@ def _tell_parent(progress: Progress) -> None:
 
 
 def main() -> NoReturn:
+    limit_blas_threads(1)  # the orchestrator's matrices are only rank × rank
     run_daemon(app)

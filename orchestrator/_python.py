@@ -6,6 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from diagsdp._base.outcome import Summary
 from diagsdp._base.settings import Settings
 from diagsdp._hosts.config import load_orchestrator_config, with_overrides
@@ -27,8 +29,15 @@ def run_job(path: Path, fresh: bool, overrides: dict[str, Any]) -> Summary:
     config = with_overrides(load_orchestrator_config(path), overrides)
     flags = {field.name: getattr(config, field.name) for field in fields(Settings) if field.name in overrides}
     daemon = Daemon(config, flags, fresh)
-    with ThreadPoolExecutor(1, "orchestrator") as thread:
-        job = thread.submit(asyncio.run, daemon.run())
+
+    def run() -> Summary:
+        with threadpool_limits(1):
+            return asyncio.run(daemon.run())
+
+    # The process is the caller's, so the limit lasts only as long as the job. Both threads set it: MKL and OpenMP keep
+    # one for each thread, and threadpoolctl lets no other thread change that of OpenBLAS while the caller holds one.
+    with threadpool_limits(1), ThreadPoolExecutor(1, "orchestrator") as thread:
+        job = thread.submit(run)
         try:
             wait([job])
         except BaseException:  # Ctrl-C: the job is saved and the port is let go before this goes on

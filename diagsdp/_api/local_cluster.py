@@ -59,7 +59,7 @@ def run_local_cluster(
             for name, part, held, shared in zip(names, parts, rows, find_shared(rows), strict=True):
                 start = None if warm_start is None else warm_start[held]
                 config = writer.agent_with_part(name, keys, replace(part, ids=held), shared, start)
-                agents.append(workspace.start(name, ["agentd", "--config", str(config), "--once"], threads=threads))
+                agents.append(workspace.start(name, ["agentd", "--config", str(config), "--once"]))
         except OSError as error:
             raise RunError(
                 f"cannot start {len(parts)} agents: {error.strerror or error}. "

@@ -15,8 +15,6 @@ from typing import Any
 
 from diagsdp._hosts.names import LOOPBACK, join_address
 
-_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-
 # Its input ends once this process and all daemons are gone. So the folder goes even after kill -9.
 _REMOVE_AT_END_OF_INPUT = "import sys; sys.stdin.read(); import shutil; shutil.rmtree(sys.argv[1], True)"
 
@@ -49,7 +47,7 @@ class Workspace(ExitStack):
             self.push(removal.pop_all())
         return self._folder
 
-    def start(self, name: str, arguments: list[str], *, threads: int = 1, talks: bool = False) -> Child:
+    def start(self, name: str, arguments: list[str], *, talks: bool = False) -> Child:
         """Run `python -m ARGUMENTS --supervised`, which ends when its standard input does."""
         log = self._folder / f"{name}.log"
         with log.open("wb") as errors:
@@ -59,7 +57,7 @@ class Workspace(ExitStack):
                 stdout=subprocess.PIPE if talks else subprocess.DEVNULL,
                 stderr=errors,
                 pass_fds=[self._lifeline],
-                env=_environment(threads),
+                env=_environment(),
             )
         return Child(name, process, log)
 
@@ -74,8 +72,8 @@ class Workspace(ExitStack):
         return process
 
 
-def _environment(threads: int) -> dict[str, str]:
-    environment = os.environ | dict.fromkeys(_BLAS_THREADS, str(threads))
+def _environment() -> dict[str, str]:
+    environment = dict(os.environ)
     root = str(Path(__file__).absolute().parents[2])
     if root not in site.getsitepackages():  # the daemons must be the copy that runs here, installed or not
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [root, environment.get("PYTHONPATH")]))

@@ -1,18 +1,10 @@
 """What the solving commands do around a run."""
 
-import os
 import threading
 from contextlib import AbstractContextManager
 
 from diagsdp._console.signals import stop_on_signal
 from diagsdp._console.terminal import note
-
-
-def limit_threads(threads: int | None) -> None:
-    """Hold BLAS to `--threads` too. It reads these variables once, when NumPy is imported."""
-    if threads is not None:
-        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-            os.environ[name] = str(threads)
 
 
 def interruptible(quiet: bool) -> AbstractContextManager[threading.Event]:

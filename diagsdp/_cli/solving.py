@@ -4,10 +4,11 @@ import time
 from pathlib import Path
 from typing import Annotated
 
+from diagsdp._base.blas import limit_blas_threads
 from diagsdp._base.outcome import Progress
 from diagsdp._base.settings import Settings, check_counts
 from diagsdp._cli import options as own
-from diagsdp._cli.around_run import interruptible, limit_threads
+from diagsdp._cli.around_run import interruptible
 from diagsdp._cli.inputs import note_printer, read_problem
 from diagsdp._cli.outputs import check_outputs
 from diagsdp._console import options as shared
@@ -75,7 +76,8 @@ def solve(
     check_outputs(file, {"--trace": trace, "--plot": plot}, out)
     if plot:
         check_plot(plot)
-    limit_threads(threads)
+    if threads is not None:
+        limit_blas_threads(threads)
 
     with loading():
         from diagsdp._api.run import run

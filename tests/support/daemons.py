@@ -43,7 +43,7 @@ def port_of(address):
 class Process(subprocess.Popen):
     def __init__(self, arguments, stem, environment, python=sys.executable, **options):
         self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | environment
+        environment = os.environ | environment
         with self._out.open("w") as out, self._err.open("w") as err:
             super().__init__([python, "-P", "-m", *arguments], stdout=out, stderr=err, env=environment, **options)
 
