@@ -60,8 +60,7 @@ def test_small_awkward_problems(seed, size, shape, weights, agents, algorithm, s
     settings = Settings(seed=seed, algorithm=algorithm, max_iterations=sweeps, tol=1e-2 if agents == 13 else 1e-4)
     if agents:
         parts = scatter(problem, agents, random) if seed % 2 else partition(problem, agents)
-        features = ALL_FEATURES - {"bifurcation"}  # that rounding would take most of the time, and is tested elsewhere
-        result = Simulation(parts, settings, Conditions(seed, jitter=0.01), seed % 3 > 0, features=features).run()
+        result = Simulation(parts, settings, Conditions(seed, jitter=0.01), seed % 3 > 0).run()
     else:
         result = run(problem, settings)
     assert_sound(problem, result)
