@@ -1,4 +1,4 @@
-"""The first release, installed from the repository's history, in one job with today's daemons."""
+"""Each earlier release, installed from the repository's history, in one job with today's daemons."""
 
 import sys
 
@@ -11,6 +11,7 @@ from support.packaging import ROOT, Environment
 pytestmark = [pytest.mark.install, pytest.mark.timeout(900)]
 
 FIRST_RELEASE = "2c65ae0589e918675a55d7aa703f2bb18244bfbb"
+SECOND_RELEASE = "0ff27a130ba2a1a418f4f9c0fe40f3b7faeedd8f"
 EDGES = torus_edges(12)
 
 
@@ -21,16 +22,31 @@ def first(tmp_path_factory):
     return installed
 
 
-class MixedCluster(Cluster):
-    """The daemons named in `old` are of the first release."""
+@pytest.fixture(scope="module")
+def second(tmp_path_factory):
+    installed = Environment(tmp_path_factory.mktemp("second"), f"git+{ROOT.as_uri()}@{SECOND_RELEASE}")
+    assert "0.2.0" in installed("diagsdp", "--version")
+    return installed
 
-    def __init__(self, root, matrices, first, old):
-        super().__init__(root, matrices)
-        self._pythons = dict.fromkeys(old, str(first.python))
-        self.environment = {"PYTHONDONTWRITEBYTECODE": ""}
+
+class MixedCluster(Cluster):
+    """The daemons named in `old` are of the installed `release`."""
+
+    def __init__(self, root, matrices, release, old, **job):
+        super().__init__(root, matrices, **job)
+        self._pythons = dict.fromkeys(old, str(release.python))
+        # These releases do not limit BLAS's threads by themselves.
+        self.environment = {"PYTHONDONTWRITEBYTECODE": "", "OPENBLAS_NUM_THREADS": "1"}
 
     def run(self, name, *arguments):
         return super().run(name, *arguments, python=self._pythons.get(name, sys.executable))
+
+
+def three_parts():
+    """Half of the edges are dealt in bands and half at random, so that a row has one, two or three holders."""
+    banded, scattered = EDGES[: len(EDGES) // 2], EDGES[len(EDGES) // 2 :]
+    shuffled = [scattered[k] for k in np.random.default_rng(0).permutation(len(scattered))]
+    return [band + rest for band, rest in zip(deal(banded, 3), deal(shuffled, 3), strict=True)]
 
 
 def assert_gathers_and_verifies(cluster):
@@ -44,11 +60,7 @@ def assert_gathers_and_verifies(cluster):
 @pytest.mark.parametrize("trust_peers", [False, True])
 @pytest.mark.parametrize("old", ["orchestrator", "orchestrator agent2", "agent1", "agent1 agent2 agent3"])
 def test_a_job_of_both_releases_ends_certified(first, tmp_path, old, trust_peers):
-    """Half of the edges are dealt in bands and half at random, so that a row has one, two or three holders."""
-    banded, scattered = EDGES[: len(EDGES) // 2], EDGES[len(EDGES) // 2 :]
-    shuffled = [scattered[k] for k in np.random.default_rng(0).permutation(len(scattered))]
-    matrices = [band + rest for band, rest in zip(deal(banded, 3), deal(shuffled, 3), strict=True)]
-    with MixedCluster(tmp_path, matrices, first, old.split()) as cluster:
+    with MixedCluster(tmp_path, three_parts(), first, old.split()) as cluster:
         for name in cluster.names:
             cluster.configure(name, trust_peers=trust_peers)
         cluster.start_agents()
@@ -100,3 +112,26 @@ def test_what_the_first_release_cannot_do_is_refused_with_its_name(first, tmp_pa
         agent, _ = cluster.start_agents("--once")
         for log in (cluster.start("orchestrator").ends_with(2).log, agent.ends_with(1).log):
             assert all(words in log.splitlines()[-1] for words in (named, "too old", need))
+
+
+@pytest.mark.parametrize("trust_peers", [False, True])
+@pytest.mark.parametrize("old", ["orchestrator", "orchestrator agent2", "agent1", "agent1 agent2 agent3"])
+def test_a_job_with_the_second_release_ends_certified_and_keeps_its_masks(second, tmp_path, old, trust_peers):
+    with MixedCluster(tmp_path, three_parts(), second, old.split()) as cluster:
+        for name in cluster.names:
+            cluster.configure(name, trust_peers=trust_peers)
+        cluster.start_agents()
+        for algorithm in ("dsa", "daa"):
+            result = cluster.start("orchestrator", "--algorithm", algorithm).result()
+            assert (result["algorithm"], result["masked"]) == (algorithm, not trust_peers)
+            assert_certified(cluster, result, EDGES)
+            assert_gathers_and_verifies(cluster)
+
+
+@pytest.mark.parametrize("old", ["orchestrator agent2", "agent1"])
+def test_the_second_release_takes_part_in_a_relayed_bisection(second, tmp_path, old):
+    with MixedCluster(tmp_path, deal(EDGES, 2), second, old.split(), balance=True, tol=1e-3) as cluster:
+        cluster.close_ports(*cluster.names)
+        assert cluster.solve()["status"] == "optimal"
+        assert np.unique(cluster.rows()[1], return_counts=True)[1].tolist() == [72, 72]
+        assert_gathers_and_verifies(cluster)
