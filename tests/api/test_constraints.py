@@ -11,9 +11,7 @@ CELL = np.zeros((N, N))
 CELL[0, 1] = CELL[1, 0] = 0.5
 
 
-@pytest.mark.parametrize(
-    ("maximize", "agents"), [(False, None), (True, None), pytest.param(True, 2, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("maximize", "agents"), [(False, None), (True, None), (True, 2)])
 def test_the_multipliers_prove_the_bound_for_the_constraints_as_given(maximize, agents):
     a = np.arange(N) - 2.0
     given = [(CELL, "==", 0.25), (-np.ones((N, N)), ">=", -0.5), (a * (np.arange(N) > 5), ">=", 30)]

@@ -110,7 +110,7 @@ def test_one_vertex_and_no_edges():
     assert (result.status, result.value, result.bound, result.gap) == ("optimal", 0, 0, 0)
 
 
-@pytest.mark.parametrize("agents", [None, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("agents", [None, 2])
 def test_phases_that_agree_are_found(agents):
     truth = np.exp(1j * np.arange(6))
     result = diagsdp.solve(-np.outer(truth, truth.conj()), agents=agents)

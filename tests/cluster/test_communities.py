@@ -14,7 +14,7 @@ def diagsdp(*arguments):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("job", [{}, pytest.param({"groups": 3, "resolution": 0.7}, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("job", [{}, {"groups": 3, "resolution": 0.7}])
 def test_three_parties_find_groups_that_are_gathered_and_verified(make_cluster, tmp_path, job):
     graph = nx.les_miserables_graph()
     graph.add_edge("Valjean", "Valjean", weight=5)

@@ -54,7 +54,6 @@ def test_a_server_whose_certificate_has_expired_is_told_from_other_faults(make_c
     assert asyncio.run(scenario()).startswith("its certificate has expired")
 
 
-@pytest.mark.slow
 def test_an_agent_whose_certificate_expires_while_it_runs_names_the_cause(make_cluster):
     cluster = make_cluster(EDGES)
     end = datetime.now(UTC) + timedelta(seconds=15)

@@ -66,7 +66,7 @@ def test_each_daemon_waits_for_a_peer_and_says_for_whom(make_cluster):
     assert_ends_well(cluster)
 
 
-@pytest.mark.parametrize("algorithm", [pytest.param("dsa", marks=pytest.mark.slow), "daa"])
+@pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 def test_a_killed_agent_rejoins_from_its_checkpoint(held, algorithm):
     cluster, tap = held(3, algorithm=algorithm)
     wait_for(checkpoint_of(cluster, "agent2").exists)
@@ -78,7 +78,6 @@ def test_a_killed_agent_rejoins_from_its_checkpoint(held, algorithm):
     assert assert_ends_well(cluster)["iterations"] > before
 
 
-@pytest.mark.slow
 def test_a_damaged_checkpoint_and_a_changed_matrix_are_said_and_not_resumed(held):
     cluster, tap = held(3)
     for name in ("agent2", "agent3"):
@@ -96,7 +95,7 @@ def test_a_damaged_checkpoint_and_a_changed_matrix_are_said_and_not_resumed(held
     assert "of agent3 has changed: the job starts over" in cluster.processes["orchestrator"].log
 
 
-@pytest.mark.parametrize("algorithm", ["dsa", pytest.param("daa", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 def test_a_killed_orchestrator_resumes_the_job(held, algorithm):
     cluster, tap = held(algorithm=algorithm)
     job, iteration = tap.latest("job").id, cluster.status().iteration
@@ -148,7 +147,6 @@ def test_a_link_that_is_cut_heals_within_the_epoch(make_cluster, algorithm, rese
     assert sum(message.HasField("seat") for message in taps[0].received) == 1
 
 
-@pytest.mark.slow
 def test_a_cut_link_to_the_orchestrator_heals(held):
     relays = []
 
@@ -164,7 +162,6 @@ def test_a_cut_link_to_the_orchestrator_heals(held):
     assert_ends_well(cluster)
 
 
-@pytest.mark.slow
 def test_a_paused_agent_is_missing_until_it_goes_on(held):
     cluster, tap = held()
     cluster.processes["agent2"].send_signal(signal.SIGSTOP)
@@ -174,7 +171,6 @@ def test_a_paused_agent_is_missing_until_it_goes_on(held):
     assert_ends_well(cluster)
 
 
-@pytest.mark.slow
 def test_an_agent_that_stays_away_fails_the_job_and_checkpoints_are_kept(make_cluster):
     cluster = make_cluster(*deal(EDGES, 2), agent_timeout=4)
     tap = Tap(cluster, "agent1", hold=sweep_number(2))
@@ -194,7 +190,6 @@ def test_an_agent_that_stays_away_fails_the_job_and_checkpoints_are_kept(make_cl
     assert "resuming from the checkpoint" in cluster.processes["agent1"].log
 
 
-@pytest.mark.slow
 def test_an_agent_that_its_neighbour_can_reach_in_no_way_fails_the_job(make_cluster):
     cluster = make_cluster(*deal(EDGES, 2), agent_timeout=4)
     Tap(cluster, "agent2")  # which lets no tunnel through
@@ -206,7 +201,6 @@ def test_an_agent_that_its_neighbour_can_reach_in_no_way_fails_the_job(make_clus
     assert "TLS handshake failed" in cluster.processes["agent2"].log
 
 
-@pytest.mark.slow
 def test_sigterm_writes_a_checkpoint_and_fresh_ignores_it(held):
     cluster, tap = held()
     checkpoint = checkpoint_of(cluster, "agent2")

@@ -61,14 +61,12 @@ def test_a_boundary_of_more_than_4_mib_a_packet(make_cluster):
     assert relay.forwarded / result["iterations"] > size * rank * 4 > 4 << 20
 
 
-@pytest.mark.slow
 def test_an_offer_of_more_than_4_mib(make_cluster):
     size = 270_000  # of 16 bytes each
     large, small = sdp_part(sp.csr_array((size, size))), sdp_part(sp.csr_array((1000, 1000)))
     assert make_cluster(large, small, problem="sdp", rank=1).solve()["vertices"] == size
 
 
-@pytest.mark.slow
 def test_twenty_jobs_leave_memory_threads_and_files_flat(make_cluster):
     edges = torus_edges(24)
     cluster = make_cluster(*deal(edges, 2), tol=1e-2, rank=512, trace="none")

@@ -167,7 +167,6 @@ def test_ctrl_c_in_a_program_leaves_a_job_that_resumes_with_its_id_and_flags(clu
     assert cluster.run_job().algorithm == "dsa"
 
 
-@pytest.mark.slow
 def test_gml_and_pajek_files_are_joined_by_their_labels_once_they_have_been_copied_in(make_cluster):
     cluster = make_cluster([], [])
     graphs = [nx.Graph(), nx.Graph()]

@@ -36,7 +36,7 @@ def digests_of(cluster, ids):
     return b"".join(sorted(hmac.digest(key, b"id:" + id_.encode(), "sha256")[:16] for id_ in ids))
 
 
-@pytest.mark.parametrize("algorithm", ["dsa", pytest.param("daa", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 def test_the_orchestrator_gets_no_id_no_weight_and_no_row(make_cluster, algorithm):
     cluster, edges, taps = tapped(make_cluster, 600, algorithm=algorithm, rank=12, tol=1e-4)
     cluster.share("agent1", SHARED)
@@ -62,7 +62,6 @@ def test_the_orchestrator_gets_no_id_no_weight_and_no_row(make_cluster, algorith
     assert (unit @ factor.T).max(initial=0) < 0.999
 
 
-@pytest.mark.slow
 def test_by_default_each_party_s_share_is_masked(make_cluster):
     cluster, edges, taps = tapped(make_cluster, 300)
     result = cluster.solve()
@@ -74,7 +73,6 @@ def test_by_default_each_party_s_share_is_masked(make_cluster):
         assert not shares & {name for message in tap.sent for name in message.report.sums}
 
 
-@pytest.mark.slow
 def test_its_volume_does_not_grow_with_the_edges(make_cluster):
     largest = []
     for edges in (400, 8000):

@@ -71,14 +71,12 @@ def test_the_flags_of_a_balanced_cut_with_an_offset(parties):
     assert "cardinality is for qubo" in refusal
 
 
-@pytest.mark.slow
 def test_a_cardinality_that_cannot_hold_is_not_kept_for_the_next_job(parties):
     parties.configure("orchestrator", problem="qubo", maximize=False)
     assert "cardinality" in parties.start("orchestrator", "--cardinality", "9").ends_with(2).log
     assert parties.run_job().cardinality is None
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 def test_a_complex_job_resumes_from_its_checkpoints(make_cluster, algorithm):
     cluster = make_cluster([], [], [], problem="phases", algorithm=algorithm, tol=1e-5)
@@ -110,7 +108,6 @@ def test_a_changed_constraint_changes_the_fingerprint():
     assert fingerprint(parts[0]) == fingerprint(pair_with_cell(-0.5))
 
 
-@pytest.mark.slow
 def test_an_agent_s_own_constraint_holds_in_either_sense_and_needs_every_release(make_cluster):
     def as_old(message):
         if old and message.WhichOneof("body") == "hello":

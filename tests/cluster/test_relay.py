@@ -51,7 +51,6 @@ def test_agents_with_no_port_solve_a_job_and_the_relay_carries_only_ciphertext(m
         assert tap.latest("job").id.encode() not in stream  # which is in the header of every packet
 
 
-@pytest.mark.slow
 def test_without_tls_the_same_tap_reads_the_packets(make_cluster):
     cluster = make_cluster(*deal(EDGES, 2), insecure=True)
     cluster.close_ports("agent1", "agent2")
@@ -60,7 +59,6 @@ def test_without_tls_the_same_tap_reads_the_packets(make_cluster):
     assert any(tap.latest("job").id.encode() in stream for stream in tap.relayed)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["dsa", "daa"])
 def test_a_relayed_job_survives_a_kill_of_an_agent_and_of_the_orchestrator(make_cluster, algorithm):
     cluster = make_cluster(*deal(EDGES, 3), algorithm=algorithm)
@@ -84,8 +82,8 @@ def test_a_relayed_job_survives_a_kill_of_an_agent_and_of_the_orchestrator(make_
     ("fault", "cause"),
     [
         ("closed", "Connection refused"),
-        pytest.param("silent", "no answer", marks=pytest.mark.slow),
-        pytest.param("another's", "the TLS handshake failed", marks=pytest.mark.slow),
+        ("silent", "no answer"),
+        ("another's", "the TLS handshake failed"),
     ],
 )
 def test_an_address_that_cannot_be_reached_is_named_and_the_relay_is_taken(make_cluster, fault, cause):
@@ -104,7 +102,6 @@ def test_an_address_that_cannot_be_reached_is_named_and_the_relay_is_taken(make_
         assert f"cannot reach agent1 at {address} ({cause}" in process.log
 
 
-@pytest.mark.slow
 def test_an_agent_dials_out_through_the_proxy_that_it_is_given(make_cluster):
     """The proxy lets only the orchestrator be reached, as a firm's might."""
     cluster = make_cluster(*deal(EDGES, 2))
@@ -119,7 +116,6 @@ def test_an_agent_dials_out_through_the_proxy_that_it_is_given(make_cluster):
     assert not any("ss@" in text for text in (json.dumps(result), cluster.processes["agent1"].log))
 
 
-@pytest.mark.slow
 def test_check_tries_the_way_back_also_beside_a_running_daemon(make_cluster):
     def way_back(name, code=0):
         process = cluster.run(name, "--check").ends_with(code)

@@ -34,7 +34,7 @@ def test_an_old_agent_is_named_if_the_job_needs_more_and_otherwise_holds_the_job
             cluster.run_job(**keys)
 
 
-@pytest.mark.parametrize("body", ["job", pytest.param("seat", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("body", ["job", "seat"])
 def test_an_agent_that_requires_masks_reports_nothing_without_them(make_cluster, body):
     cluster = make_cluster(*deal(EDGES, 2))
     cluster.configure("agent1", require_masks=True)

@@ -32,7 +32,6 @@ def solve_split(file, *flags, reading=()):
     return json.loads((whole / "result.json").read_text()), read_rows(whole)
 
 
-@pytest.mark.slow
 def test_a_dense_and_sparse_constraints_of_an_sdpa_file(tmp_path):
     """The least bisection of a cycle, as the greatest negated cut, with two inner products fixed as well."""
     fixed = {(1, 2): 0.5, (8, 9): 0.25}
@@ -51,7 +50,6 @@ def test_a_dense_and_sparse_constraints_of_an_sdpa_file(tmp_path):
         assert factor[i - 1] @ factor[j - 1] == pytest.approx(product, abs=1e-3)
 
 
-@pytest.mark.slow
 def test_a_bisection_with_an_offset_and_a_named_weight(tmp_path):
     file = tmp_path / "cycle.csv"
     file.write_text("source,target,weight,cost\n" + "".join(f"{i},{j},1,3\n" for i, j, _ in CYCLE))
@@ -61,7 +59,6 @@ def test_a_bisection_with_an_offset_and_a_named_weight(tmp_path):
     assert summary["bound"] == pytest.approx(100 + 3 * SIZE / 2 * (1 - np.cos(2 * np.pi / SIZE)), abs=2e-3)
 
 
-@pytest.mark.slow
 def test_a_cardinality(tmp_path):
     matrix = np.random.default_rng(0).integers(-5, 6, (SIZE, SIZE))
     np.save(tmp_path / "qubo.npy", matrix + matrix.T)
@@ -71,7 +68,6 @@ def test_a_cardinality(tmp_path):
     assert summary["bound"] <= least <= summary["value"]
 
 
-@pytest.mark.slow
 def test_angles_around_a_cycle_share_its_twist_evenly(tmp_path):
     file = tmp_path / "angles.csv"
     file.write_text("source,target,angle\n" + "".join(f"{i},{j},0.1\n" for i, j, _ in CYCLE))
@@ -80,7 +76,6 @@ def test_angles_around_a_cycle_share_its_twist_evenly(tmp_path):
     assert summary["bound"] >= SIZE * np.cos(0.1) - 1e-9
 
 
-@pytest.mark.slow
 def test_a_hermitian_matrix_of_rank_one(tmp_path):
     phases = np.exp(1j * np.random.default_rng(0).uniform(0, 6, SIZE))
     np.save(tmp_path / "matrix.npy", -np.outer(phases, phases.conj()))
@@ -89,7 +84,6 @@ def test_a_hermitian_matrix_of_rank_one(tmp_path):
     assert abs(np.vdot(rows.assignment[np.argsort(rows.ids)], phases)) == pytest.approx(SIZE, rel=1e-4)
 
 
-@pytest.mark.slow
 def test_communities_of_a_ring_of_cliques(tmp_path):
     graph = nx.ring_of_cliques(5, 6)
     file = write_edges(tmp_path / "ring.csv", [(i, j, 1.0) for i, j in graph.edges])

@@ -210,7 +210,6 @@ def test_the_orchestrator_gets_totals_and_rough_sizes():
     assert all(math.log2(size).is_integer() for size in (*survey.entries, *survey.vertices))
 
 
-@pytest.mark.slow
 def test_many_agents_sum_through_the_first(monkeypatch):
     monkeypatch.setattr(sums, "MOST_DIRECT", 2)
     problem, parts = parties(4, rank_one=True)
