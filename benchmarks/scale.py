@@ -1,6 +1,6 @@
 """Large tori: threads, agents, memory and bandwidth. Writes into docs/performance.md. Linux only; needs 12 GB.
 
-python benchmarks/scale.py [million] [ten-million]
+python benchmarks/scale.py [million] [ten-million] [by-hand]
 """
 
 import json
@@ -20,10 +20,12 @@ from generated import torus
 from page import machine, table, write_section
 
 from diagsdp._api.run import run
+from diagsdp._base.blas import THREAD_VARIABLES
 from diagsdp._base.settings import Settings
 from diagsdp._hosts.provisioning import split
 
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+NO_LIMITS = {name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES}
 ROUNDS = 9  # of the runs that are compared. Medians count: a best run is more often one that needed only one core
 
 
@@ -54,6 +56,9 @@ def act_as_child(task: str, *arguments: str) -> object:
     if task == "split":
         split(problem, Settings(), int(arguments[1]), Path(arguments[2]), base_port=17100)
         return None
+    if task == "agents":
+        result = run(problem, Settings(), agents=int(arguments[1]))
+        return {name: getattr(result, name) for name in ("status", "iterations", "seconds")}
     speeds: list[float] = []
     result = run(
         problem,
@@ -79,7 +84,7 @@ def on_daemons(side: int, agents: int, recording: bool = True) -> tuple[Any, flo
 
         def start(name: str, *command: str) -> subprocess.Popen[bytes]:
             arguments = [sys.executable, "-m", *command, "--config", str(root / name / f"{name}.yaml")]
-            process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=ONE_THREAD)
+            process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=NO_LIMITS)
             stack.callback(process.kill)
             return process
 
@@ -159,11 +164,27 @@ def ten_million() -> str:
     )
 
 
+def by_hand(rounds: int = 3) -> str:
+    def total(result: Any) -> float:
+        return certified_in(result) + float(result["seconds"]["round"])
+
+    runs = [(child("agents", 500, 4)[0], on_daemons(500, 4)[0]) for _ in range(rounds)]
+    local, daemons = (sorted(results, key=total)[rounds // 2] for results in zip(*runs, strict=True))
+    rows = [
+        row(name, result, f"{total(result) / total(local):.2f}×")
+        for name, result in (("`solve --agents 4`", local), ("four daemons from `split`'s folders", daemons))
+    ]
+    return (
+        table(["", "sweeps", "solve (s)", "certify (s)", "round (s)", "time in all"], rows)
+        + f"\n\nThe median of {rounds} runs each, taken in turns."
+    )
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
         print(json.dumps(act_as_child(*sys.argv[2:])))
     else:
-        sections = {"million": million, "ten-million": ten_million}
+        sections = {"million": million, "ten-million": ten_million, "by-hand": by_hand}
         for name in sys.argv[1:] or sections:
             text = f"{sections[name]()}\n\nMeasured by `python benchmarks/scale.py {name}` on {machine()}."
             write_section(f"scale-{name}", text)
