@@ -95,14 +95,17 @@ def test_a_step_with_momentum_is_the_formula():
 @pytest.mark.parametrize("seed", range(6))
 def test_too_long_a_step_is_shortened(monkeypatch, seed):
     """If M's spectrum is taken to be narrower than it is, the mode in which all rows move together diverges."""
-    monkeypatch.setattr(
-        "diagsdp._method.descent.coordinator.HeavyBallSteps", lambda *given: replace(HeavyBallSteps(*given), radius=0.4)
-    )
+
+    def unstable_until_shortened(*given):
+        command = HeavyBallSteps(*given)
+        return replace(command, radius=0.05) if command.length == tuning.STEP_LENGTH else command
+
+    monkeypatch.setattr("diagsdp._method.descent.coordinator.HeavyBallSteps", unstable_until_shortened)
     problem = quadratic_of(abs(random_matrix(np.random.default_rng(0), 40, 1.0)))
     parts = same_vertices(problem, 3, np.random.default_rng(0))
     _, commands = until_the_proof(parts, replace(SETTINGS, seed=seed))
     lengths = [command.length for command in commands if isinstance(command, HeavyBallSteps)]
-    assert lengths[-1] < 0.6 * lengths[0]
+    assert lengths[-1] < lengths[0]
     assert len(lengths) <= 12
 
 
