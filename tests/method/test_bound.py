@@ -18,8 +18,7 @@ from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
 from diagsdp._method.certificate.commands import Factor
-from diagsdp._method.certificate.filters import FAILURE_PROBABILITY, chi_squared_floor
-from diagsdp._method.certificate.ways import Filters
+from diagsdp._method.certificate.filters import FAILURE_PROBABILITY, LanczosFilter, chi_squared_floor
 from diagsdp._method.descent.commands import Measure
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.simulator import Conditions, Simulation
@@ -89,7 +88,7 @@ def test_each_proof_gives_a_feasible_dual(monkeypatch, proof, agents, tol):
 @pytest.mark.parametrize("rows", [1000, 1500])
 def test_a_full_matrix_is_factorized_without_a_trial_of_lanczos(monkeypatch, rows):
     """Hashing its entries for the trial would take most of the time that a success could save."""
-    monkeypatch.setattr(Filters, "attempt", lambda *_: pytest.fail("Lanczos was tried"))
+    monkeypatch.setattr(LanczosFilter, "attempt", lambda *_: pytest.fail("Lanczos was tried"))
     result = run(quadratic_of(random_matrix(np.random.default_rng(rows), rows, density=1)), Settings())
     assert (result.status, result.certificate["method"]) == ("optimal", "cholesky")
 

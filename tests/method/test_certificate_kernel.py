@@ -11,7 +11,7 @@ from support.quadratics import random_matrix, spin_glass
 from diagsdp._kernel import COLUMNS, Matrix, aligned_zeros
 from diagsdp._kernel.certificate import dissect, factorize, find_pattern, log_growth, recur, split, subtract
 from diagsdp._method.certificate.allowance import dense_allowance, sparse_allowance
-from diagsdp._method.certificate.ordering import Ordering
+from diagsdp._method.certificate.cholesky import Ordering
 from diagsdp._method.local.threads import Threads
 
 ALONE = Threads(1, float)
@@ -193,7 +193,7 @@ def test_a_factor_that_must_be_kept_is_judged_by_all_that_is_stored(monkeypatch)
     """A clique is one front, whose panel is a whole square: twice its entries."""
     matrix = Matrix.of(sp.csr_array(np.ones((40, 40)) - np.eye(40)))
     assert find_pattern(matrix, 40, 40).stored == 1600
-    monkeypatch.setattr("diagsdp._method.certificate.ordering._MOST_STORED", 1599)
+    monkeypatch.setattr("diagsdp._method.certificate.cholesky._MOST_STORED", 1599)
     assert not Ordering(40, 40, ALONE).within(matrix, 1e9).can_be_kept
     assert Ordering(40, 40, ALONE, keeping=True).within(matrix, 1e9) is None
 

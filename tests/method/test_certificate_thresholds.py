@@ -17,7 +17,7 @@ from support.quadratics import quadratic_of
 
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
-from diagsdp._method.certificate import private_rows
+from diagsdp._method import tuning_certificate as tuning
 from diagsdp._method.certificate.agent import Prover
 from diagsdp._method.certificate.commands import Factor, Lanczos
 from diagsdp._method.certificate.coordinator import Certifier
@@ -133,7 +133,7 @@ def test_lanczos_with_sweeps(play, is_complex, how, goal):
 @pytest.mark.usefixtures("no_factor")
 def test_sweeps_that_are_cut_up_for_threads(play, monkeypatch):
     whole = play(turns_at(1e-4, "lanczos"), planted(False), "alone")
-    monkeypatch.setattr(private_rows, "_TASK", 100)
+    monkeypatch.setattr(tuning, "PRECONDITIONED_TASK_ROWS", 100)
     assert play(turns_at(1e-4, "lanczos"), planted(False), "alone") == pytest.approx(whole, rel=0.1)
 
 

@@ -1,4 +1,4 @@
-"""Checks each command of the certificate, and hands it to a filter or the factorization."""
+"""An agent's entry to the certificate. It checks each command, and hands it to the factorization or to a filter."""
 
 import math
 from functools import cached_property
@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from diagsdp._method.certificate.adaptive import Adaptive, Reported
-from diagsdp._method.certificate.cholesky import Cholesky
+from diagsdp._method.certificate.cholesky import Cholesky, Ordering
 from diagsdp._method.certificate.commands import CertificateCommand, Factor, Filter, Lanczos, LanczosSteps
-from diagsdp._method.certificate.ordering import Ordering
+from diagsdp._method.certificate.lanczos import LanczosRun
 from diagsdp._method.certificate.slack import Slack
-from diagsdp._method.compat.chebyshev import Chebyshev
+from diagsdp._method.compat import certificate as compat
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.agent import Purpose, Setup
@@ -22,39 +21,31 @@ class Prover:
         self._setup, self._iterate = setup, expect(setup.iterate)
         self._slack = Slack(self._iterate.site)
         self._ordering = Ordering(self._slack.private, self._slack.private, setup.threads, keeping=True)
-        self._filter: Adaptive | Chebyshev | Reported | None = None
+        self._run: LanczosRun | compat.Run | None = None
         self._attempt = 0
 
     def release(self) -> None:
-        """End the attempt that is under way: V may move next, and the memory is wanted."""
-        self._filter = None
+        """End the attempt that is under way and free its memory. V may move after this."""
+        self._run = None
 
     def perform(self, command: CertificateCommand[Any]) -> Steps[Figures]:
-        slack, y, alone = self._slack, self._iterate.y, self._setup.mailbox.alone
+        slack, y = self._slack, self._iterate.y
         if isinstance(command, Factor):
-            require(self._setup.trusted or alone, "a request for a Schur complement")
+            require(self._setup.trusted or self._setup.mailbox.alone, "a request for a Schur complement")
             self.release()
             return (yield from self._cholesky.attempt(y, command))
         assert isinstance(command, LanczosSteps | Filter | Lanczos)
         if command.attempt != self._attempt:
             self._attempt = command.attempt
             self.release()
-        match command:
-            case LanczosSteps():
-                require(0 < command.shift < math.inf and 0 <= command.margin < math.inf, "a shift that is not positive")
-                require(alone or slack.site.constants.unordered, "LanczosSteps to agents that cannot add up their sums")
-                if not isinstance(self._filter, Adaptive):
-                    self._filter = Adaptive(slack, self._ordering, y, command, self._draw)
-                return (yield from self._filter.perform(command))
-            case Filter():
-                require(command.low < command.high, "an empty interval")
-                if not isinstance(self._filter, Chebyshev):
-                    self._filter = Chebyshev(slack.site, y, command, self._draw(slack.fingerprint(y, command.low)))
-                return (yield from self._filter.filter(command))
-        require(alone, "Lanczos to an agent that is not alone")
-        if not isinstance(self._filter, Reported):
-            self._filter = Reported(slack, y, command, self._draw(slack.fingerprint(y, command.shift)))
-        return (yield from self._filter.perform(command))
+        if not isinstance(command, LanczosSteps):
+            self._run, steps = compat.resume(self._run, slack, y, command, self._draw)
+            return (yield from steps)
+        require(0 < command.shift < math.inf and 0 <= command.margin < math.inf, "a shift that is not positive")
+        compat.require_sums_among_agents(slack.site)
+        if not isinstance(self._run, LanczosRun):
+            self._run = LanczosRun(slack, self._ordering, y, command, self._draw)
+        return (yield from self._run.perform(command))
 
     def _draw(self, fingerprint: list[int]) -> np.random.Generator:
         """The Gaussian block follows from the matrix as well as the seed, so no matrix can be built to hide from it."""

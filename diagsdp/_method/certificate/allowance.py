@@ -1,4 +1,4 @@
-"""What rounding may hide from a Cholesky factorization, as a δ.
+"""The allowance: the amount that δ is raised by to cover the rounding errors of a Cholesky factorization.
 
 The computed factor L is exact for A + E, where |E_jl| ≤ u·min(k_j, k_l)·(|L||L|')_jl, u is the unit roundoff, and
 k_j is the number of roundings in an entry of row j (Higham, 2002). So with G = Diag(u·k/D), the norm of E in the metric
@@ -14,11 +14,12 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel.certificate import Pattern, SparseFactor
 
-_UNIT_ROUNDOFF = 1.01 * 2.0**-53  # and a hundredth for the terms of second order, and for this bound's own rounding
-_FURTHER_ROUNDINGS = 4  # beside one for each term: a root, a reciprocal, a product, and forming the entry
-_COMPLEX = 3  # twice the terms, in a real and in an imaginary part: 2√2 times the error
-_POWERS = 3  # steps of the power method, which bring x near the best
-_NEGLIGIBLE = 1e-3  # of δ: an allowance that is not worth tightening
+_UNIT_ROUNDOFF = 1.01 * 2.0**-53  # The extra hundredth covers second-order terms and this bound's own rounding.
+_FURTHER_ROUNDINGS = 4  # Besides one for each term, an entry has a root, a reciprocal, a product and its forming.
+_COMPLEX = 3  # A complex entry has twice the terms in each of two parts, and so 2√2 times the error.
+_POWER_STEPS = 3  # This many steps of the power method bring x near the vector that gives the best bound.
+_NEGLIGIBLE = 1e-3  # An allowance below this share of δ is not worth tightening.
+ALLOWANCE_SHARE = 0.01  # A factorization runs this share below δ, since its allowance is known only afterwards.
 
 
 def dense_allowance(factor: Array, diagonal: Floats, metric: Floats, shift: float) -> float:
@@ -38,7 +39,7 @@ def is_negligible(allowance: float, shift: float) -> bool:
 def sparse_allowance(
     factor: SparseFactor, pattern: Pattern, diagonal: Floats, metric: Floats, shift: float, is_complex: bool
 ) -> float:
-    """The diagonal and the metric are in the factor's order."""
+    """The bound from a sparse factor. The diagonal and the metric are in the factor's order."""
 
     def multiply(x: Floats) -> Floats:
         factor.multiply_absolute(x)
@@ -62,10 +63,10 @@ def _allowance(
     is_complex: bool,
 ) -> float:
     squares = _UNIT_ROUNDOFF * (_COMPLEX if is_complex else 1) * (terms + _FURTHER_ROUNDINGS) / metric
-    bound = float(squares @ diagonal)  # the trace: |L||L|' has the diagonal of A
+    bound = float(squares @ diagonal)  # This is the trace, since |L||L|' has the diagonal of A.
     if multiply and not is_negligible(bound, shift):
         roots, x = np.sqrt(squares), np.sqrt(metric)
-        for _ in range(_POWERS):
+        for _ in range(_POWER_STEPS):
             product = roots * multiply(roots * x)
             bound = min(bound, float((product / x).max()))
             x = np.maximum(product / product.max(), 1e-100)

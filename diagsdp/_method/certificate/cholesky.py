@@ -1,4 +1,4 @@
-"""The agent's side of the exact certificate: eliminate the rows that it owns, and pass the rest up the tree."""
+"""The agent's side of the Cholesky proof. It eliminates its own rows, and sends the Schur complement to its parent."""
 
 import sys
 
@@ -7,38 +7,76 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import ProtocolError
 from diagsdp._base.record import record
-from diagsdp._kernel.certificate import add_block, factorize
+from diagsdp._kernel import Matrix
+from diagsdp._kernel.certificate import Pattern, Workers, add_block, dissect, factorize, find_pattern
 from diagsdp._method import costs
-from diagsdp._method.certificate.allowance import (
-    dense_allowance,
-    is_negligible,
-    sparse_allowance,
-    trace_allowance,
-)
+from diagsdp._method.certificate.allowance import dense_allowance, is_negligible, sparse_allowance, trace_allowance
 from diagsdp._method.certificate.commands import Factor, Factorized
-from diagsdp._method.certificate.ordering import Ordered, Ordering
 from diagsdp._method.certificate.slack import Slack, as_scipy
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import require
 
-_TOO_COSTLY = -1
+_MOST_STORED = 1e8  # A sparse factor that is kept may have this many numbers, which take 0.8 GB if they are real.
+_MOST_CELLS, _CELLS_PER_ROW = 3e7, 24  # The fronts in memory at once may have the larger of these numbers of cells.
 
 
 @record
-class _Way:
+class Ordered:
+    """An elimination order, with the pattern of the factor that it gives."""
+
+    order: Indices  # It lists all rows, the private ones first.
+    pattern: Pattern
+    seconds: float  # The modelled time of one factorization.
+
+    @property
+    def can_be_kept(self) -> bool:
+        return self.pattern.stored <= _MOST_STORED
+
+
+class Ordering:
+    """A nested dissection order for eliminating the `private` rows from the first `size`. One order serves all proofs.
+
+    With `keeping`, an order is taken only if its whole factor fits into memory.
+    """
+
+    def __init__(self, private: int, size: int, workers: Workers, keeping: bool = False) -> None:
+        self._private, self._size, self._workers, self._keeping = private, size, workers, keeping
+        self._found: Ordered | None = None
+        self._searched = 0.0  # The last search gave up on factorizations that take more seconds than this.
+
+    def within(self, matrix: Matrix, seconds: float) -> Ordered | None:
+        """The order, if a factorization in it takes at most so many modelled seconds."""
+        guess = costs.sparse_factor(self._private, len(matrix.weights), self._size - self._private)
+        if self._found is None and seconds > max(self._searched, guess):
+            self._searched, self._found = seconds, self._search(matrix, seconds)
+        return self._found if self._found and self._found.seconds <= seconds else None
+
+    def _search(self, matrix: Matrix, seconds: float) -> Ordered | None:
+        work = 1 if matrix.imaginary is None else costs.COMPLEX_WORK
+        most_products = seconds / work / costs.SPARSE_PRODUCT
+        if (order := dissect(matrix, self._private, most_products, self._workers)) is None:
+            return None
+        pattern = find_pattern(matrix, self._size, self._private, most_products, order)
+        if not pattern or pattern.most_cells > max(_MOST_CELLS, _CELLS_PER_ROW * self._size):
+            return None
+        ordered = Ordered(order, pattern, work * costs.ordered_factor(pattern.cells, pattern.products))
+        return ordered if ordered.can_be_kept or not self._keeping else None
+
+
+@record
+class _Elimination:
     """How the private rows are eliminated."""
 
-    sparse: Ordered | None
-    terms: float  # of their columns of the factor
+    sparse: Ordered | None  # It is None for a dense factorization.
+    terms: float  # The number of entries in their columns of the factor.
     seconds: float
 
 
 class Cholesky:
     def __init__(self, slack: Slack, parent: int, children: list[int]) -> None:
         self._slack, self._site = slack, slack.site
-        self._parent = parent
-        self._children = children
+        self._parent, self._children = parent, children
         self._ordering = Ordering(slack.private, slack.site.matrix.size, slack.site.threads)
 
     def attempt(self, y: Floats, command: Factor) -> Steps[Factorized]:
@@ -46,6 +84,7 @@ class Cholesky:
         diagonal = np.zeros(site.matrix.size)
         diagonal[: site.owned] = self._slack.diagonal(y, command.shift)
         terms, allowance = way.terms if way else 0.0, None
+        seconds = None
         if not site.mailbox.alone:
             require(site.matrix.imaginary is None and not site.sigma, "a Schur complement that cannot travel")
             front = self._eliminate_private(way, diagonal) if way else None
@@ -53,21 +92,22 @@ class Cholesky:
             terms += shared_terms
         else:
             allowance = self._factorize_whole(way, diagonal, command.shift) if way else None
-            succeeded = allowance is not None
+            succeeded, seconds = allowance is not None, way.seconds if way else None
+        # The count is rounded up to a power of two, so that it tells the coordinator little about the matrix.
         rounded_terms = 2 ** np.ceil(np.log2(1 + terms + 4 * site.matrix.size))
-        seconds = way.seconds if way and site.mailbox.alone else None
-        return Factorized(int(succeeded) if way else _TOO_COSTLY, rounded_terms, allowance, seconds)
+        return Factorized(int(succeeded) if way else -1, rounded_terms, allowance, seconds)
 
-    def _choose(self, budget: float) -> _Way | None:
+    def _choose(self, budget: float) -> _Elimination | None:
+        """The cheaper of a sparse and a dense factorization, or None if neither fits into the budget."""
         site, slack = self._site, self._slack
         size, private, is_complex = site.matrix.size, slack.private, site.matrix.imaginary is not None
         dense = costs.dense_factor(size, is_complex) if size <= costs.MOST_DENSE_ROWS else np.inf
         if not site.sigma and (sparse := self._ordering.within(site.matrix, min(dense, budget))):
-            return _Way(sparse, sparse.pattern.entries, sparse.seconds)
-        return _Way(None, private * (size - private / 2), dense) if dense <= budget else None
+            return _Elimination(sparse, sparse.pattern.entries, sparse.seconds)
+        return _Elimination(None, private * (size - private / 2), dense) if dense <= budget else None
 
-    def _factorize_whole(self, way: _Way, diagonal: Floats, shift: float) -> float | None:
-        """For an agent that is alone: the allowance for rounding, or None if the matrix is not positive definite."""
+    def _factorize_whole(self, way: _Elimination, diagonal: Floats, shift: float) -> float | None:
+        """Factorize at a lone agent. Returns the allowance, or None if the matrix is not positive definite."""
         site = self._site
         if way.sparse:
             return self._factorize_sparsely(way.sparse, diagonal, shift)
@@ -82,7 +122,7 @@ class Cholesky:
         )
 
     def _factorize_sparsely(self, ordered: Ordered, diagonal: Floats, shift: float) -> float | None:
-        """The factor is kept only to tighten the allowance."""
+        """The factor is kept in memory only if it is needed to tighten the allowance."""
         site, pattern = self._site, ordered.pattern
         figures = diagonal[ordered.order], site.metric[ordered.order], shift, site.matrix.imaginary is not None
         loose = trace_allowance(pattern, *figures)
@@ -99,8 +139,8 @@ class Cholesky:
             whole += site.sigma * np.outer(site.totals.u, site.totals.u)
         return whole
 
-    def _eliminate_private(self, way: _Way, diagonal: Floats) -> Floats | None:
-        """The lower triangle that is left on the shared rows."""
+    def _eliminate_private(self, way: _Elimination, diagonal: Floats) -> Floats | None:
+        """The lower triangle of the Schur complement on the shared rows, or None if a pivot is not positive."""
         slack = self._slack
         if way.sparse:
             found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, slack.site.threads, keep=False)
@@ -108,7 +148,8 @@ class Cholesky:
         return _eliminate_densely(np.tril(self._dense(diagonal)), slack.private)
 
     def _eliminate_shared(self, front: Floats | None) -> Steps[tuple[bool, float]]:
-        """Whether the owned shared rows could be eliminated too, and the terms of their columns of the factor."""
+        """Eliminate the owned shared rows. Returns whether that succeeded, and the entries in their columns."""
+        # An empty block tells the parent that the factorization has failed.
         site, blocks = self._site, []
         for child in self._children:
             blocks.append((yield from site.mailbox.receive(child, Kind.SCHUR)))
@@ -145,7 +186,7 @@ class Cholesky:
 
 
 def _dense_factor(lower: Array) -> Array | None:
-    """Only the lower triangle counts."""
+    """The Cholesky factor, or None if there is none. Only the lower triangle is read."""
     try:
         factor = np.linalg.cholesky(lower)
     except np.linalg.LinAlgError:

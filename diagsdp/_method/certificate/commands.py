@@ -10,50 +10,50 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class CertificateCommand(Answered[_F]):
-    """Carried out by `agent/certificate/`."""
+    """A command that `Prover` carries out."""
 
 
 class Verdict(IntEnum):
-    FAILED = -1  # more steps would show no more
+    FAILED = -1  # More steps would prove nothing more.
     OPEN = 0
     PROVEN = 1
 
 
 @record
 class LanczosOutcome(Figures):
-    """These follow from sums over all agents, so each reports the same."""
+    """These follow from sums over all agents, so each agent reports the same."""
 
-    verdict: Smallest  # a Verdict on the command's shift
-    steps: Largest  # of the attempt so far
-    shift: Annotated[float | None, Merge.MAX]  # the least δ that is proved, if any is
-    depth: Largest  # an estimate of the least δ that would do; 0 if nothing was seen below the command's
+    verdict: Smallest  # The `Verdict` on the command's shift.
+    steps: Largest  # The steps of this attempt so far.
+    shift: Annotated[float | None, Merge.MAX]  # The least δ that is proved, if any is.
+    depth: Largest  # An estimate of −λmin. It is 0 if no sign was seen that the command's shift is too small.
 
 
 @record
 class LanczosSteps(CertificateCommand[LanczosOutcome], wire_name="Adapt"):
-    """Go on with Lanczos's recurrence on M − Diag(y) + shift·D, until it has a verdict. Needs `Feature.BOUNDARY`."""
+    """Go on with Lanczos's recurrence on M − Diag(y) + shift·D, until it has a verdict."""
 
-    attempt: int  # a new number starts from a new Gaussian block
-    steps: int  # at most
+    attempt: int  # A new number starts from a new Gaussian block.
+    steps: int  # The most steps to take.
     shift: float
-    enough: float  # the logarithm of the growth that proves it
-    margin: float  # for rounding: the spectrum is shown to lie this far right of 0
+    enough: float  # The shift is proved when log(|p(0)|/‖p(A)·B‖) reaches this.
+    margin: float  # To cover rounding errors, the spectrum is shown to lie this far right of 0.
     double: bool
-    precondition: bool  # on the private rows. That saves most steps, but then no other δ than `shift` can be proved
-    budget: float  # modelled seconds, within which an agent factorizes its private rows. Else it sweeps them
-    settle: bool  # any δ is welcome, so go on while it improves
+    precondition: bool  # Preconditioning the private rows saves most steps, but then only `shift` can be proved.
+    budget: float  # An agent factorizes its private rows if it can in these modelled seconds, or uses Gauss-Seidel.
+    settle: bool  # If set, a δ above `shift` is of use too, and the run goes on while that δ improves.
 
 
 @record
 class ChebyshevOutcome(Figures):
-    norm: Total  # of the block: squared, and weighted by D
+    norm: Total  # The squared norm of the filtered block, weighted by D.
 
 
 @record
 class Filter(CertificateCommand[ChebyshevOutcome]):
-    """Go on with the Chebyshev polynomial of [low, high] in D⁻¹(M − Diag(y))."""
+    """Go on with Chebyshev's polynomial of [low, high] in D⁻¹(M − Diag(y)). Only `compat/` uses this."""
 
-    attempt: int  # a new number starts from a new Gaussian block
+    attempt: int  # A new number starts from a new Gaussian block.
     steps: int
     low: float
     high: float
@@ -63,26 +63,26 @@ class Filter(CertificateCommand[ChebyshevOutcome]):
 @record
 class Tridiagonalized(Figures):
     steps: Total
-    alphas: Totals  # one for each step
-    betas: Totals  # the block's length before the first step and after each
+    alphas: Totals  # The diagonal of the tridiagonal matrix, with one entry for each step.
+    betas: Totals  # The block's norm before the first step and after each step.
 
 
 @record
 class Lanczos(CertificateCommand[Tridiagonalized]):
-    """From an orchestrator of the first release to an agent that is alone: go on with Lanczos's recurrence."""
+    """Go on with Lanczos's recurrence, and report its coefficients. Only `compat/` uses this."""
 
     attempt: int
     steps: int
-    shift: float  # stop early if the polynomial's logarithm at −shift, over the block's length, …
-    enough: float  # … has reached this
+    shift: float  # The δ to prove.
+    enough: float  # Stop early when log(|p(−shift)|/‖p(A)·B‖) reaches this.
     double: bool
 
 
 @record
 class Factorized(Figures):
-    verdict: Smallest  # 1 if the matrix is positive definite, 0 if not, −1 if it is too costly to tell
-    terms: Annotated[float, Merge.SUM, "entries"]  # a bound on the factor's nonzeros, which bound its rounding error
-    # From an agent that is alone: a tighter bound on that error, as a δ, and the modelled seconds of factorizing again.
+    verdict: Smallest  # It is 1 if the matrix is positive definite, 0 if not, and −1 if it is too costly to tell.
+    terms: Annotated[float, Merge.SUM, "entries"]  # A bound on the factor's nonzeros, for its rounding error.
+    # Only a lone agent gives these: the δ that covers its rounding, and the modelled seconds of a factorization.
     allowance: Annotated[float | None, Merge.MAX] = None
     seconds: Annotated[float | None, Merge.MAX] = None
 
@@ -92,4 +92,4 @@ class Factor(CertificateCommand[Factorized]):
     """Factorize M − Diag(y) + shift·D."""
 
     shift: float
-    budget: float  # seconds, by the cost model
+    budget: float  # An agent declines if it would need more modelled seconds than this.

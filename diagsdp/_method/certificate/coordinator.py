@@ -1,121 +1,149 @@
-"""The choice of a proof that M − Diag(y) + δD ⪰ 0, which makes Σy − δ·tr D a lower bound."""
+"""Which proof to try, a Cholesky factorization or a polynomial filter, and at which δ."""
 
+import logging
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from diagsdp._method.certificate.budget import Budget
-from diagsdp._method.certificate.filters import Proof, is_lost_in_rounding
-from diagsdp._method.certificate.ways import Factors, Filters
-from diagsdp._method.messages.asking import Commands
+from diagsdp._method import costs
+from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method.certificate.allowance import ALLOWANCE_SHARE, is_negligible
+from diagsdp._method.certificate.commands import Factor
+from diagsdp._method.certificate.filters import Budget, PolynomialFilter, Proof, private_factor_cost
+from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.plan import Plan
 
 DOMINANCE = Proof("diagonal dominance")
 
-_GAPLESS = 0.9  # sweeps·√δ, from which on the descent has been too slow for the spectrum to have a wide gap
-
-_SETTLED = 1.25  # nothing more is to be had at this ratio between what is proved and what is ruled out
-_FEW_FACTORS, _MANY_FACTORS = 3, 12  # trials that are worth starting on, and that narrow δ down from anywhere
-_BOUNDARY_STEPS = 60  # likewise, for trials on the boundary
-_DEPTH_FACTORS = 5  # factorizations that find a depth near the goal
-_SHARE_BEFORE_FACTORS, _SHARE_BEFORE_FILTERS = 0.1, 0.3  # of the time, for the plain filter's first bracket
-_WIDEST = 2.0  # a δ at which the matrix is diagonally dominant
-_FIRST_LEAP = 8.0  # above a δ that has failed. The least is mostly near, so leaps start short and are then squared
-_DESCENT = 12  # from one filtered trial's δ to the next: they get dearer on the way down
+_DOMINANT_SHIFT = 2.0  # At this δ the slack matrix is diagonally dominant, so no larger one is worth a trial.
+_TERM_ERROR = 0.6 * sys.float_info.epsilon  # The unit roundoff, and a fifth more for the terms of higher order.
+_log = logging.getLogger("diagsdp")
 
 
 class Certifier:
-    def __init__(self, plan: Plan, next_attempt: Callable[[], int]) -> None:
-        self._factors, self._filters = Factors(plan), Filters(plan, next_attempt)
+    def __init__(self, plan: Plan, polynomial: PolynomialFilter) -> None:
+        self._cholesky, self._filter = _Factorizations(plan), polynomial
 
     def cost(self, goal: float, top: float) -> float:
         """The modelled seconds of a proof."""
-        return min(self._factors.cost(goal), self._filters.cost(goal, top))
+        return min(self._cholesky.cost(goal), self._filter.cost(goal, top))
 
     def prove(
-        self, goal: float, top: float, sweeps: int, seconds_left: Callable[[], float], spare: float = 0.0
+        self, goal: float, top: float, sweeps: int, seconds_left: Callable[[], float], _spare: float = 0.0
     ) -> Commands[Proof]:
-        """Try for a δ of at most `goal`, in the cheapest way. A factorization cannot be cut short, so it must fit.
-
-        One that fails tells nothing of the depth, so further ones look for it if `spare` modelled seconds allow.
-        """
-        factors, filters, budget = self._factors, self._filters, Budget(math.inf, seconds_left)
-        sweeps = 0 if is_lost_in_rounding(goal, top) else sweeps  # then no gap makes a filter the better way
-        seconds, factored = min(filters.cost(goal, top, sweeps), budget.left), None
-        if factors.likely_cost(goal) < seconds:
-            if self._may_be_lucky(goal, top, sweeps):
-                proof = yield from filters.attempt(goal, top, Budget(factors.cost(goal) / 2, seconds_left))
-                if proof.shift <= goal or proof.depth or budget.left <= 0:
-                    return proof
-            factored = yield from factors.attempt(goal, top, seconds)
-            if factored and factored.shift == math.inf and _DEPTH_FACTORS * factors.cost(goal) < spare:
-                return (yield from self._narrow(replace(factored, depth=goal), goal, top, Budget(spare, seconds_left)))
+        """Try for a δ of at most `goal`, in the cheaper way. A factorization cannot be cut short, so it must fit."""
+        budget, factored = Budget(math.inf, seconds_left), None
+        by_cholesky, by_filter = self._cholesky.cost(goal), self._filter.cost(goal, top, sweeps)
+        seconds = min(by_filter, budget.left)
+        way = "Cholesky" if by_cholesky < seconds else "the filter"
+        _log.debug("trying δ = %.3g by %s: Cholesky costs %.2g s, the filter %.2g s", goal, way, by_cholesky, by_filter)
+        if by_cholesky < seconds:
+            factored = yield from self._cholesky.attempt(goal, top, seconds)
             if factored and not goal < factored.shift < math.inf:
                 return factored
-        # If the factorization succeeded, its allowance was too large. It counts if the filter does no better.
-        proof = yield from filters.attempt(goal, top, budget)
+            reason = "rounding errors exceed the goal" if factored else "cost is higher than was guessed"
+            _log.debug("turning to the filter: Cholesky's %s", reason)
+        proof = yield from self._filter.attempt(goal, top, budget)
+        # A factorization that succeeded with too large an allowance still counts if the filter does no better.
         return factored if factored and factored.shift < proof.shift and not proof.depth else proof
 
     def settle(
         self, goal: float, top: float, seconds: float, clock: Callable[[], float] | None = None
     ) -> Commands[Proof]:
-        """The least δ from `goal` up that about this much work can show. The seconds are modelled, or else by `clock`.
+        """The least δ ≥ `goal` that can be proved in about so many seconds. They are modelled, or else by `clock`.
 
-        The plain filter brackets it from both sides. Where trials of single shifts are cheaper, they narrow that.
+        The filter without preconditioning brackets −λmin. If trials of single shifts are cheap, bisection follows.
         """
-        factors, filters = self._factors, self._filters
+        cholesky, polynomial = self._cholesky, self._filter
         end = clock() + seconds if clock else math.inf
         budget = Budget(math.inf, lambda: end - clock()) if clock else Budget(seconds)
-        if _FEW_FACTORS * factors.cost(goal) <= seconds:
-            share = _SHARE_BEFORE_FACTORS
-        elif filters.on_boundary and filters.start_cost + _BOUNDARY_STEPS * filters.step_cost(goal, top) < seconds:
-            share = _SHARE_BEFORE_FILTERS
+        filter_trials = polynomial.start_cost + tuning.BISECTION_MIN_STEPS * polynomial.step_cost(goal, top)
+        if tuning.BISECTION_MIN_FACTORIZATIONS * cholesky.cost(goal) <= seconds:
+            share = tuning.BRACKET_SHARE_FOR_CHOLESKY
+        elif polynomial.on_boundary and filter_trials < seconds:
+            share = tuning.BRACKET_SHARE_FOR_FILTER
         else:
-            return (yield from filters.attempt(goal, top, budget, settle=True))
+            _log.debug("seeking the least δ by the filter alone: %.2g s are too few for a bisection", seconds)
+            return (yield from polynomial.attempt(goal, top, budget, settle=True))
 
+        _log.debug("seeking the least δ by bisection: several trials fit into %.2g s", seconds)
         best = Proof("lanczos")
-        if not factors.is_tried or _MANY_FACTORS * factors.cost(goal) > seconds:
-            best = yield from filters.attempt(goal, top, budget.share(share), settle=True)
-        best = yield from self._narrow(best, goal, top, budget)
-        if _is_open(best, goal) and budget.left > seconds / 2:  # the factorization was dearer than it seemed
-            best = _better(best, (yield from filters.attempt(goal, top, budget, settle=True)))
+        if not cholesky.is_cost_known or tuning.BISECTION_FULL_FACTORIZATIONS * cholesky.cost(goal) > seconds:
+            best = yield from polynomial.attempt(goal, top, budget.share(share), settle=True)
+        best = yield from self._bisect(best, goal, top, budget)
+        if _can_improve(best, goal) and budget.left > seconds / 2:  # The agents found a factorization too costly.
+            best = _better(best, (yield from polynomial.attempt(goal, top, budget, settle=True)))
         return best
 
-    def _narrow(self, best: Proof, goal: float, top: float, budget: Budget) -> Commands[Proof]:
-        """Bisect log δ, between the depth that is ruled out and the δ that is proved."""
-        factors, filters, leap = self._factors, self._filters, _FIRST_LEAP
-        while _is_open(best, goal) and budget.left > 0:
-            high = min(best.shift, _WIDEST)
-            shift = min(math.sqrt(best.depth * high), leap * best.depth) or goal
-            seconds = budget.left / (1 if factors.is_tried else _FEW_FACTORS)
-            if factors.cost(shift) <= min(seconds, filters.cost(shift, top) if filters.on_boundary else math.inf):
-                proof = yield from factors.attempt(shift, top, seconds)
+    def _bisect(self, best: Proof, goal: float, top: float, budget: Budget) -> Commands[Proof]:
+        """Bisect log δ between `best.depth`, which is ruled out, and `best.shift`, which is proved.
+
+        The answer is mostly near a δ that has failed, so the leaps up from one start short and are then squared.
+        A filter needs more steps for a smaller δ, so its trials go down by at most one leap at a time.
+        """
+        cholesky, polynomial, leap = self._cholesky, self._filter, tuning.SHIFT_LEAP
+        while _can_improve(best, goal) and budget.left > 0:
+            high = min(best.shift, _DOMINANT_SHIFT)
+            middle = math.sqrt(best.depth * high)
+            shift = min(middle, leap * best.depth) or goal
+            seconds = budget.left / (1 if cholesky.is_cost_known else tuning.BISECTION_MIN_FACTORIZATIONS)
+            if cholesky.cost(shift) <= min(seconds, polynomial.cost(shift, top) if polynomial.on_boundary else seconds):
+                proof = yield from cholesky.attempt(shift, top, seconds)
                 if proof is None:
                     continue
-                budget.spend(factors.cost(math.inf))
-            elif filters.on_boundary:
-                shift = max(math.sqrt(best.depth * high), high / _DESCENT, goal)
-                proof = yield from filters.attempt(shift, top, budget)
+                budget.spend(cholesky.cost(math.inf))
+            elif polynomial.on_boundary:
+                shift = max(middle, high / tuning.SHIFT_LEAP, goal)
+                proof = yield from polynomial.attempt(shift, top, budget)
             else:
                 break
-            if proof.shift == math.inf and (proof.depth or proof.method == "cholesky"):
+            if proof.shift == math.inf and (proof.depth or proof.method == "cholesky"):  # This δ is ruled out.
                 leap = leap**2 if best.depth else leap
                 best = replace(best, depth=max(shift, min(proof.depth, math.sqrt(shift * high))))
                 continue
             best = _better(best, proof)
-            if proof.shift > shift:  # it was cut short, or rounding stands in the way
+            if proof.shift > shift:  # The trial ran out of time, or its rounding errors are larger than this δ.
                 break
         return best
 
-    def _may_be_lucky(self, goal: float, top: float, sweeps: int) -> bool:
-        """Whether Lanczos should have part of a dense factorization's time first: with a gap, it is far quicker."""
-        worthwhile = self._factors.cost(goal) > 2 * self._filters.lucky_cost(goal, top)
-        quick_descent = 0 < sweeps * math.sqrt(goal) < _GAPLESS
-        return self._factors.is_dense and self._filters.exploits_gaps and worthwhile and quick_descent
+
+class _Factorizations:
+    """The coordinator's side of the Cholesky proof. It learns the cost and the rounding error from each attempt."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._elimination_cost, scale = plan.elimination_cost, plan.scale
+        dense = costs.dense_factor(max(scale.sizes), scale.complex)
+        self._cost = plan.elimination_cost + min(dense, private_factor_cost(scale))
+        self.is_cost_known = False  # The cost is a guess until the agents have factorized once.
+        self._allowance = 0.0  # The δ that covered the rounding errors of the last factorization.
+
+    def cost(self, goal: float) -> float:
+        """Modelled seconds. They are infinite if agents may not factorize, or if rounding would take half the goal."""
+        return self._cost if self._allowance < goal / 2 else math.inf
+
+    def attempt(self, goal: float, top: float, seconds: float) -> Commands[Proof | None]:
+        """Factorize a little below `goal`, to leave room for the allowance. None if it would take over `seconds`."""
+        tried = max(0.0, min((1 - ALLOWANCE_SHARE) * goal, goal - 1.05 * self._allowance))
+        found = yield from ask(Factor(tried, seconds - self._elimination_cost))
+        if found.verdict < 0:
+            self._cost = 2 * max(seconds, self._cost)
+            return None
+        self._cost, self.is_cost_known = found.seconds or self._cost, True
+        if found.verdict == 0:
+            return Proof("cholesky", allowance=self._allowance)
+        # Rump (2006): the factor is exact for a matrix within u·Σ_j (terms in row j)·A_jj of the given one.
+        allowance = found.allowance or _TERM_ERROR * (top + tried) * found.terms
+        # An agent does not tighten a negligible allowance, so such a one would overstate the next.
+        self._allowance = 0.0 if is_negligible(allowance, tried) else allowance
+        if tried + allowance > goal and self._allowance and self.cost(goal) < math.inf:
+            return (yield from self.attempt(goal, top, seconds))
+        return Proof("cholesky", tried + allowance, allowance=allowance)
 
 
-def _is_open(best: Proof, goal: float) -> bool:
-    return min(best.shift, _WIDEST) > (_SETTLED * best.depth or goal)
+def _can_improve(best: Proof, goal: float) -> bool:
+    """Whether the proved δ is well above the estimate of −λmin or, if there is no estimate, above the goal."""
+    return min(best.shift, _DOMINANT_SHIFT) > (tuning.SHIFT_BRACKET_RATIO * best.depth or goal)
 
 
 def _better(first: Proof, second: Proof) -> Proof:

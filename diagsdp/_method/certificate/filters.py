@@ -1,35 +1,37 @@
-"""The randomized proofs that M − Diag(y) + δD ⪰ 0.
+"""The coordinator's side of the randomized proof, by a polynomial filter.
 
-If p has all its roots right of −δ, an eigenvalue left of −δ makes p(A)·B at least |p(−δ)|·χ long, where χ is the length
-of the Gaussian block B along its eigenvector. So a block that stays short rules such an eigenvalue out, unless χ was
-unusually small. Nothing else is assumed of p, so it may be chosen as the run goes.
+Let p have all its roots right of −δ, and let B be a Gaussian block. If A has an eigenvalue left of −δ, then
+‖p(A)·B‖ ≥ |p(−δ)|·χ, where χ is the length of B along that eigenvector. So a short p(A)·B rules out such an eigenvalue,
+unless χ was unusually small. Nothing else is assumed of p, so it may be chosen as the run goes.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from diagsdp._base.record import record
 from diagsdp._kernel import COLUMNS
-from diagsdp._method.certificate.commands import Filter, LanczosSteps, Verdict
+from diagsdp._method import costs
+from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method.certificate.commands import LanczosSteps, Verdict
 from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.plan import Plan, Scale
 
-FAILURE_PROBABILITY = 1e-6  # over all attempts of a job
-NARROWEST_SINGLE = 3e-5  # the least δ that is taken on in float32
-FIRST_STEPS = 12
-
-_EPSILON = {False: 2.0**-23, True: 2.0**-52}  # by `double`
-_MARGIN = 16  # epsilons
-_LOW = 0.15  # Chebyshev's interval starts at this share of −δ
-_MOST_LOG_NORM = 69.0  # keeps the entries far from float32's limit
+FAILURE_PROBABILITY = 1e-6  # The chance that any attempt of a job proves something false is at most this.
+CHEBYSHEV_START = 0.15  # Chebyshev's polynomial is small from −δ times this up to λmax, and grows left of that.
+_LEAST_FLOAT32_SHIFT = 3e-5  # For a smaller δ the filter runs in float64, to keep its rounding errors far below δ.
+_MARGIN_EPSILONS = 16  # This many machine epsilons cover the rounding of the recurrence's coefficients.
 
 
 @record
 class Proof:
-    method: str  # cholesky, lanczos, chebyshev or diagonal dominance
-    shift: float = math.inf  # δ; infinite if nothing was shown
-    depth: float = 0.0  # an estimate of the least δ that would do; 0 if there is none
-    allowance: float = 0.0  # the part of δ that covers rounding, which no sweep can lower
-    steps: int = 0  # of a filter
+    """The outcome of an attempt, whether it succeeded or not."""
+
+    method: str  # One of "cholesky", "lanczos", "chebyshev" and "diagonal dominance".
+    shift: float = math.inf  # The δ that is proved. It is infinite if none is.
+    depth: float = 0.0  # An estimate of −λmin, the least δ that would hold. It is 0 if there is no estimate.
+    allowance: float = 0.0  # The part of δ that covers rounding errors. More sweeps cannot lower it.
+    steps: int = 0  # The steps that a filter took.
 
     @property
     def failure_probability(self) -> float:
@@ -37,110 +39,168 @@ class Proof:
 
 
 def chi_squared_floor(attempt: int) -> float:
-    """A χ² of COLUMNS degrees is below this with probability under 1/(a(a+1)) of the allowance, in attempt a ≥ 1.
+    """A t with P(χ² < t) ≤ FAILURE_PROBABILITY/(a(a + 1)) for attempt a ≥ 1. Over all a, these add up to the whole.
 
-    Its distribution function is at most (t/2)^h / h!, with h half the degrees.
+    The χ² has 2h = COLUMNS degrees of freedom, so P(χ² < t) ≤ (t/2)^h / h!.
     """
     half = COLUMNS // 2
     return float(2 * (math.factorial(half) * FAILURE_PROBABILITY / (attempt * (attempt + 1))) ** (1 / half))
 
 
-def expected_steps(vertices: int, goal: float, top: float) -> float:
-    """Chebyshev's steps, if the spectrum is well within the goal."""
-    return math.log(20 * math.sqrt(vertices + 1)) * math.sqrt(top / (4 * (1 - _LOW) * goal))
-
-
 def needs_double(goal: float, top: float) -> bool:
-    return goal < NARROWEST_SINGLE * _size(top)
+    return goal < _LEAST_FLOAT32_SHIFT * _error_scale(top)
 
 
-def is_lost_in_rounding(goal: float, top: float) -> bool:
-    """Whether a filter's margin would take up much of the goal. A factorization's allowance is smaller."""
-    return _MARGIN * _EPSILON[True] * _size(top) > goal / 4
+def rounding_margin(shift: float, top: float, double: bool) -> float:
+    """The part of δ that a filter sets aside for rounding the matrix and the recurrence's coefficients."""
+    return _MARGIN_EPSILONS * (2.0**-52 if double else 2.0**-23) * (_error_scale(top) + shift)
 
 
-def _size(top: float) -> float:
-    """Of the scaled matrix, for its rounding errors. Only a heavy rank-one term takes `top` beyond 2."""
+def _error_scale(top: float) -> float:
+    """Rounding errors grow with the norm of the scaled matrix. Only a heavy rank-one term takes `top` beyond 2."""
     return max(1.0, top / 2)
+
+
+def private_factor_cost(scale: Scale) -> float:
+    """A guess at the modelled seconds that the slowest agent needs to factorize its rows as a sparse matrix."""
+    return (costs.COMPLEX_WORK if scale.complex else 1) * max(map(costs.sparse_factor, scale.sizes, scale.entries))
+
+
+class Budget:
+    """The time that is left for a proof: the lesser of some modelled seconds and the `real` seconds until a limit."""
+
+    def __init__(
+        self, modelled: float, real: Callable[[], float] = lambda: math.inf, whole: "Budget | None" = None
+    ) -> None:
+        self.modelled, self._real, self._whole = modelled, real, whole
+
+    @property
+    def left(self) -> float:
+        return min(self.modelled, self._real())
+
+    def spend(self, modelled: float) -> None:
+        self.modelled -= modelled
+        if self._whole:
+            self._whole.spend(modelled)
+
+    def share(self, share: float) -> "Budget":
+        """A budget with this share of what is left. What is spent from it is spent from this budget too."""
+        real, kept = self._real, (1 - share) * self._real()
+        return Budget(share * self.modelled, (lambda: real() - kept) if kept < math.inf else real, self)
+
+    def step_limiter(self, step_cost: float, exchanges: bool) -> Callable[[int], int]:
+        """A function from a filter's steps so far to the most for its next command, which is 0 when time is up."""
+        longest = min(tuning.FILTER_COMMAND_SECONDS / step_cost, tuning.FILTER_COMMAND_EXCHANGES if exchanges else 1e18)
+        longest, at_start = max(tuning.FILTER_MIN_STEPS, int(longest)), self._real()
+
+        def next_steps(done: int) -> int:
+            left = self._real()
+            if left <= 0 or left == math.inf:
+                return 0 if left <= 0 else longest
+            if not done:  # The speed of the links is not known yet, so the first command is short.
+                return tuning.FILTER_MIN_STEPS if exchanges else min(longest, math.ceil(left / 2 / step_cost))
+            return int(min(longest, left * done / max(at_start - left, 1e-9)))
+
+        return next_steps
 
 
 @record
 class Attempt:
-    """One Gaussian block. It ends at `goal`, when no steps are left, or once the goal is plainly out of reach."""
+    """One run of a filter, on a Gaussian block of its own."""
 
-    number: int
+    number: int  # It counts from 1 through the whole job.
     goal: float
-    top: float  # of the spectrum
-    most: int  # steps
-    next_steps: Callable[[int], int]  # the most for the next command, given the steps so far; 0 if time is up
-    settle: bool  # any δ is welcome, so go on while it improves
+    top: float
+    max_steps: int
+    next_steps: Callable[[int], int]  # See `Budget.step_limiter`.
+    settle: bool  # If set, a δ above the goal is of use too, and the run goes on while that δ improves.
+
+
+class PolynomialFilter(ABC):
+    """What the filters have in common: their modelled cost, and the limits on an attempt."""
+
+    on_boundary = False  # Whether the agents factorize their private rows, and filter on the shared ones only.
+
+    def __init__(self, plan: Plan, next_attempt: Callable[[], int]) -> None:
+        self._plan, self._scale, self._next_attempt = plan, plan.scale, next_attempt
 
     @property
-    def _double(self) -> bool:
-        return needs_double(self.goal, self.top)
+    def start_cost(self) -> float:
+        return costs.FILTER_START + (private_factor_cost(self._scale) if self.on_boundary else 0.0)
 
-    @property
-    def _log_floor(self) -> float:
-        return math.log(chi_squared_floor(self.number)) / 2
+    def step_cost(self, goal: float, top: float) -> float:
+        entries = max(self._scale.entries) * (1 + self._scale.complex)
+        return costs.krylov_step(max(self._scale.sizes), entries, needs_double(goal, top), self._plan.links)
 
-    def _margin(self, shift: float) -> float:
-        """For rounding the matrix and the recurrence's coefficients."""
-        return _MARGIN * _EPSILON[self._double] * (_size(self.top) + shift)
+    def cost(self, goal: float, top: float, sweeps: int = 0) -> float:
+        """The modelled seconds of a proof, after a descent of so many `sweeps` (0 if that is unknown)."""
+        return self.start_cost + self._expected_steps(goal, top, sweeps) * self.step_cost(goal, top)
 
-    def lanczos(self, budget: float) -> Commands[Proof]:
-        """An agent factorizes its private rows if that takes no more than `budget` modelled seconds."""
-        done, steps, margin = 0, max(1, self.next_steps(0)), self._margin(self.goal)
+    def attempt(self, goal: float, top: float, budget: Budget, settle: bool = False) -> Commands[Proof]:
+        """Try to prove `goal`. With `settle`, prove the least δ that the budget allows, even if it is larger."""
+        step_cost = self.step_cost(goal, top)
+        steps = tuning.FILTER_STEP_LIMIT * self._chebyshev_steps(goal, top) + tuning.FILTER_MIN_STEPS
+        steps = max(tuning.FILTER_MIN_STEPS, int(min(steps, self._max_steps(settle), budget.modelled / step_cost)))
+        limiter = budget.step_limiter(step_cost, exchanges=not self._plan.alone)
+        proof = yield from self._run(Attempt(self._next_attempt(), goal, top, steps, limiter, settle), budget.left)
+        budget.spend(costs.FILTER_START + proof.steps * step_cost)
+        return proof
+
+    def _chebyshev_steps(self, goal: float, top: float) -> float:
+        """The degree at which Chebyshev's polynomial has outgrown a Gaussian block, if −λmin is well below the goal."""
+        return math.log(20 * math.sqrt(self._scale.vertices + 1)) * math.sqrt(top / (4 * (1 - CHEBYSHEV_START) * goal))
+
+    def _max_steps(self, settle: bool) -> float:
+        return tuning.LANCZOS_STEPS_PER_ROW * (self._scale.vertices + tuning.FILTER_MIN_STEPS)
+
+    @abstractmethod
+    def _expected_steps(self, goal: float, top: float, sweeps: int) -> float: ...
+
+    @abstractmethod
+    def _run(self, attempt: Attempt, seconds: float) -> Commands[Proof]: ...
+
+
+class LanczosFilter(PolynomialFilter):
+    """The agents choose the polynomial by Lanczos's recurrence, and reach the verdict themselves."""
+
+    def __init__(self, plan: Plan, next_attempt: Callable[[], int]) -> None:
+        super().__init__(plan, next_attempt)
+        is_thin = 0 < plan.shared < tuning.THIN_BOUNDARY_SHARE * plan.scale.vertices
+        self.on_boundary = is_thin and costs.boundary_solve(max(plan.scale.sizes)) < costs.FAR_EXCHANGE
+
+    def _expected_steps(self, goal: float, top: float, sweeps: int) -> float:
+        shared = self._plan.shared / (self._scale.vertices + 1)
+        ratio = (1 - shared) * tuning.LANCZOS_PRIVATE_STEPS + shared * tuning.LANCZOS_SHARED_STEPS
+        steps = ratio * self._chebyshev_steps(goal, top)
+        # A short descent is a sign of a gap in the spectrum, from which Lanczos gains too. That is no help if the
+        # rounding margin would take up much of the goal.
+        if sweeps and self._plan.alone and rounding_margin(0.0, top, double=True) <= goal / 4:
+            return min(steps, tuning.LANCZOS_STEPS_PER_SWEEP * sweeps + tuning.FILTER_MIN_STEPS)
+        return steps
+
+    def _run(self, attempt: Attempt, seconds: float) -> Commands[Proof]:
+        goal, top, double = attempt.goal, attempt.top, needs_double(attempt.goal, attempt.top)
+        done, steps, margin = 0, max(1, attempt.next_steps(0)), rounding_margin(goal, top, double)
         while True:
-            steps = min(steps, self.most - done)
+            steps = min(steps, attempt.max_steps - done)
             found = yield from ask(
                 LanczosSteps(
-                    attempt=self.number,
+                    attempt=attempt.number,
                     steps=steps,
-                    shift=self.goal,
-                    enough=-self._log_floor,
+                    shift=goal,
+                    enough=-math.log(chi_squared_floor(attempt.number)) / 2,
                     margin=margin,
-                    double=self._double,
-                    precondition=not self.settle,
-                    budget=budget,
-                    settle=self.settle,
+                    double=double,
+                    precondition=not attempt.settle,
+                    budget=min(self.cost(goal, top), seconds) if self.on_boundary else 0.0,
+                    settle=attempt.settle,
                 )
             )
             done += steps
-            if found.verdict != Verdict.OPEN or done >= self.most or not (steps := self.next_steps(done)):
+            if found.verdict != Verdict.OPEN or done >= attempt.max_steps or not (steps := attempt.next_steps(done)):
                 break
         if found.shift is None or found.verdict == Verdict.PROVEN:
-            return Proof("lanczos", math.inf if found.shift is None else self.goal, found.depth, steps=int(found.steps))
-        return Proof("lanczos", found.shift + self._margin(found.shift) - margin, found.depth, steps=int(found.steps))
-
-    def chebyshev(self, vertices: int) -> Commands[Proof]:
-        """For agents without `Feature.BOUNDARY`."""
-        low, top = -_LOW * self.goal, self.top
-        radius = (top - low) / 2
-        log_noise = math.log(COLUMNS * (vertices + 1) / 2) / 2  # the length if no eigenvalue is below `low`
-
-        def shift_at(rate: float) -> float:
-            """The δ at which T_k is cosh(k·rate)."""
-            shift = 2 * radius * math.sinh(rate / 2) ** 2 - low
-            return shift + self._margin(shift)
-
-        reach = max(self.goal + low - self._margin(self.goal), self.goal / 100)
-        wanted = 2 * math.asinh(math.sqrt(reach / (2 * radius)))
-        done, steps, proven, log_norm = 0, FIRST_STEPS, math.inf, log_noise
-        while True:
-            norm = (yield from ask(Filter(self.number, steps, low, top, self._double))).norm
-            before, log_norm = log_norm, math.log(max(norm, 1e-300)) / 2
-            growth = max(0.0, log_norm - max(before, log_noise + 0.7)) / steps
-            done += steps
-            excess = _acosh_of_exp(log_norm - self._log_floor)
-            proven = min(proven, excess / done)
-            needed = (excess - wanted * done) / (wanted - growth) if growth < wanted else math.inf
-            hopeless = growth > 0.9 * proven if self.settle else done + needed > self.most
-            room = (_MOST_LOG_NORM - log_norm) / max(proven, 1e-12)
-            longest = self.next_steps(done)
-            if shift_at(proven) <= self.goal or hopeless or done >= self.most or room < 1 or not longest:
-                return Proof("chebyshev", shift_at(proven), shift_at(growth) if growth else 0.0, steps=done)
-            steps = int(max(1, min(1.02 * needed + 3, 4 * done, longest, room, self.most - done)))
-
-
-def _acosh_of_exp(log: float) -> float:
-    return log + math.log1p(math.sqrt(-math.expm1(-2 * log))) if log > 0 else 0.0
+            shift = math.inf if found.shift is None else goal
+        else:  # The agents allowed for the margin at the goal, and a larger δ needs a larger one.
+            shift = found.shift + rounding_margin(found.shift, top, double) - margin
+        return Proof("lanczos", shift, found.depth, steps=int(found.steps))

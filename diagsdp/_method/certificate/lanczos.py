@@ -1,150 +1,158 @@
-"""Lanczos's recurrence over all agents, with the 8 columns of the Gaussian block taken as one vector.
-
-A step is one exchange. The product that gives α is summed beside the parts on their way to the owners, and the length
-β beside the new rows on their way back. Every agent gets the same sums, so all come to the same decisions.
-"""
+"""The agent's side of the randomized proof. It draws a Gaussian block, and runs Lanczos until there is a verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from diagsdp._base.arrays import Floats
 from diagsdp._kernel import COLUMNS
-from diagsdp._kernel import certificate as kernel
+from diagsdp._kernel.certificate import Growth, factorize, log_growth
+from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method.certificate.allowance import ALLOWANCE_SHARE, sparse_allowance
+from diagsdp._method.certificate.cholesky import Ordering
+from diagsdp._method.certificate.commands import LanczosOutcome, LanczosSteps, Verdict
 from diagsdp._method.certificate.private_rows import Eliminated, Preconditioned
-from diagsdp._method.certificate.probes import Probes, spans_of
+from diagsdp._method.certificate.recurrence import PART_LIMIT, Probes, Recurrence, RecurrenceOverflowError
+from diagsdp._method.certificate.slack import Slack
 from diagsdp._method.exchange.mailbox import Steps
-from diagsdp._method.local.layout import Span
-from diagsdp._method.local.site import Site
-from diagsdp._method.messages import Kind
+from diagsdp._method.messages import Kind, Pause
+from diagsdp._method.messages.base import expect
 
-PART_LIMIT = 1e4  # on the entries whose parts travel, which are about 1
-_LARGEST_SUM = 1e30
-_MOST_UNTHREADED_ROWS = 60_000  # up to here, calls from Python and to threads would cost more than they could gain
+_MATRIX_ROUNDING = 1 / 8  # This share of the margin, or 2 epsilons, is taken off δ to cover the entries' rounding.
+_SOLVE_ERROR = 4  # With the two triangular solves, a factor's rounding error is at most this multiple of its allowance.
 
 
-class OverflowAtAnAgentError(Exception):
-    """A vector has outgrown the numbers, as it may if the private rows are far from definite. All agents raise it."""
-
-
-class Recurrence:
-    """Holds q_k = p_k(A)·B and the one before it, with lengths β, and a combination of all so far.
-
-    Parts travel for a vector of length `travelling_length`, since masks round them by an absolute amount.
-    """
+class LanczosRun:
+    """One attempt. `ordering` covers the private rows only. `draw` turns a fingerprint into a random generator."""
 
     def __init__(
-        self, site: Site, probes: Probes, private: Eliminated | Preconditioned | None, travelling_length: float = 1.0
+        self,
+        slack: Slack,
+        ordering: Ordering,
+        y: Floats,
+        command: LanczosSteps,
+        draw: Callable[[list[int]], np.random.Generator],
     ) -> None:
-        self._site, self._probes, self._private = site, probes, private
-        self._swept = private if isinstance(private, Preconditioned) else None
-        self._travelling_length = travelling_length
-        self._alone = site.mailbox.alone
-        self._in_kernel = self._alone and site.matrix.size <= _MOST_UNTHREADED_ROWS
-        self._spans = spans_of(probes.rows.start, probes.rows.stop)
-        dtype = probes.terms.dtype
-        self._combination = np.zeros((site.owned, COLUMNS), dtype)
-        self._u = site.totals.u.astype(dtype) if site.sigma else None
-        self._tiny = float(np.finfo(dtype).eps)
-        for block in (probes.current, probes.previous):
-            block.limit = PART_LIMIT
-        self.alphas: list[float] = []
-        self.betas: list[float] = []  # one more than there are alphas, after `start`
-        self.combination_length = 0.0
+        self._slack, self._site, self._ordering, self._y, self._draw = slack, slack.site, ordering, y, draw
+        self._shift = command.shift - _MATRIX_ROUNDING * command.margin
+        self._dtype = np.float64 if command.double else np.float32
+        self._run: tuple[Recurrence, Growth] | None = None
+        self._point = command.margin  # The spectrum is shown to lie right of this, to cover rounding errors.
+        self._scale = 1.0  # This is roughly the slack matrix's λmin over that of the preconditioned matrix.
+        self._verdict = Verdict.OPEN
+        self._next_check = math.inf  # At this step the run checks whether more steps would tell more.
 
-    def start(self) -> Steps[None]:
-        swept = self._swept.first_squared_length if self._swept else 0.0
-        yield from self._spread(self._probes.squared_length() + swept, 0.0)
+    def perform(self, command: LanczosSteps) -> Steps[LanczosOutcome]:
+        try:
+            if self._run is None and self._verdict is Verdict.OPEN:
+                yield from self._start(command)
+            last = self._steps + command.steps
+            while self._verdict is Verdict.OPEN and self._steps < last:
+                yield from self._advance(command, math.ceil(min(last, self._next_check)) - self._steps)
+                yield Pause.WORKING
+        except RecurrenceOverflowError:
+            self._verdict, self._run = Verdict.FAILED, None
+        steps = self._steps
+        if self._verdict is Verdict.PROVEN:
+            return LanczosOutcome(self._verdict, steps, command.shift, 0.0)
+        least, most = self._bracket(command) if steps else (0.0, math.inf)
+        depth = command.shift + self._scale * least if 0 < least < math.inf else 0.0
+        proven = command.shift + most if most < math.inf and not command.precondition else None
+        return LanczosOutcome(self._verdict, steps, proven, depth)
 
-    def advance(self, growth: kernel.Growth, steps: int) -> Steps[None]:
-        """Take from one to this many steps, and none after the one at which `growth` proves or fails."""
-        if self._swept and self._in_kernel:
-            before = self.betas[-2] if self.alphas else math.inf
-            alphas, betas, self.combination_length = self._swept.lanczos(steps, before, self.betas[-1], growth)
-            if not sum(map(abs, alphas)) + sum(betas) < _LARGEST_SUM:
-                raise OverflowAtAnAgentError
-            self.alphas += alphas
-            self.betas += betas
-        else:
-            yield from self._step(growth.share)
-            growth.extend(self.alphas[-1], self.betas[-1])
+    @property
+    def _steps(self) -> int:
+        return len(self._run[0].alphas) if self._run else 0
 
-    def _step(self, share: float) -> Steps[None]:
-        """Add share·q_k to the combination, and go on to q_{k+1}."""
-        site, probes, swept, length = self._site, self._probes, self._swept, self.betas[-1]
-        ahead, behind = 1 / length, length / self.betas[-2] if self.alphas else 0.0
-        product = swept.recur(probes.current.x, ahead, behind) if swept else 0.0
-        if isinstance(self._private, Eliminated):
-            self._private.extend(probes.current.x)
-        if self._spans:
-            product += sum(site.threads.run(lambda span: probes.recur(span, ahead, behind), self._spans))
-        if not self._alone:
-            product = yield from self._add_other_parts(product, ahead)
-        elif not abs(product) < _LARGEST_SUM:
-            raise OverflowAtAnAgentError
+    def _start(self, command: LanczosSteps) -> Steps[None]:
+        """Choose the preconditioner, agree with the other agents on the fingerprint, and draw the block."""
+        slack, site = self._slack, self._site
+        sparse = len(site.matrix.weights) < tuning.PRECONDITIONED_MAX_DEGREE * site.matrix.size
+        precondition = command.precondition and sparse and not site.sigma and slack.private > 0
+        eliminated, definite = self._eliminate(command.budget) if precondition else (None, True)
+        shared, private = site.metric[slack.private :].sum(), site.metric[: slack.private].sum()
+        error = 0.0  # The most by which the masks' fixed point can move an entry of a product.
+        if site.exchange.masks:
+            error = site.exchange.part_error(site.block(COLUMNS, self._dtype, Kind.PROBE, PART_LIMIT))
+        own = [
+            float(not definite),
+            COLUMNS * shared,
+            COLUMNS * shared * error**2,
+            shared + private,
+            shared + (0.0 if eliminated else tuning.PRECONDITIONED_EIGENVALUE_RATIO if precondition else 1.0) * private,
+            *slack.fingerprint(self._y, self._shift),
+        ]
+        failures, squares, mask_squares, trace, filtered_trace, *words = yield from site.sums.total(
+            Kind.PROBE, np.array(own)
+        )
+        if failures:
+            self._verdict = Verdict.FAILED
+            return
+        self._point += math.sqrt(mask_squares / squares) if squares else 0.0
+        self._scale = filtered_trace / trace if command.precondition and trace else 1.0
 
-        alpha = product * ahead
-        factor, share = alpha * ahead, share * ahead
-        fields = probes.current.whole, probes.previous.whole
+        random = self._draw([int(word) for word in words])
+        probes = Probes(site, self._y, self._shift, slack.private if precondition else 0, self._dtype, random)
+        seidel = None
+        if precondition and not eliminated:
+            seidel = Preconditioned(slack, slack.diagonal(self._y, self._shift), self._dtype, random)
+        recurrence = Recurrence(site, probes, eliminated or seidel, math.sqrt(squares) or 1.0)
+        yield from recurrence.start()
+        self._run = recurrence, Growth(self._point, command.enough, recurrence.betas[0])
+        self._next_check = tuning.FILTER_MIN_STEPS if command.settle else math.inf
 
-        def subtract(span: Span) -> tuple[float, float]:
-            return kernel.subtract(
-                fields[0], span.first, span.last, probes.terms, factor, fields[1], share, self._combination
-            )
+    def _eliminate(self, budget: float) -> tuple[Eliminated | None, bool]:
+        """The private block's factor, if it is cheap and accurate. The flag is false if the block is indefinite."""
+        slack, site = self._slack, self._site
+        ordered = self._ordering.within(site.matrix, budget) if slack.private < site.matrix.size else None
+        if ordered is None:
+            return None, True
+        shift, order = (1 - ALLOWANCE_SHARE) * self._shift, ordered.order[: slack.private]
+        diagonal, is_complex = slack.diagonal(self._y, shift), site.matrix.imaginary is not None
+        if not (found := factorize(site.matrix, ordered.pattern, diagonal, site.threads)):
+            return None, False
+        allowance = sparse_allowance(found[0], ordered.pattern, diagonal[order], site.metric[order], shift, is_complex)
+        exact_enough = _SOLVE_ERROR * allowance <= ALLOWANCE_SHARE * self._shift
+        return Eliminated(slack, order, found[0]) if exact_enough else None, True
 
-        squares = site.threads.map(subtract, self._spans)
-        probes.turn()
-        if swept:
-            squares += site.threads.map(lambda span: swept.subtract(span, factor, share), swept.spans)
-            swept.turn()
-        yield from self._spread(*(map(sum, zip(*squares, strict=True)) if squares else (0.0, 0.0)))
-        self.alphas.append(alpha)
+    def _advance(self, command: LanczosSteps, most_steps: int) -> Steps[None]:
+        recurrence, growth = expect(self._run)
+        failed_before = growth.failed
+        yield from recurrence.advance(growth, most_steps)
+        steps = self._steps
+        if growth.proves(recurrence.combination_length):
+            self._verdict = Verdict.PROVEN
+        elif growth.failed and not failed_before and not command.settle:  # A few more steps improve the estimate.
+            self._next_check = max(tuning.LANCZOS_CHECK_GROWTH * steps, tuning.FILTER_MIN_STEPS)
+        elif steps >= self._next_check:
+            least, most = self._bracket(command) if command.settle else (0.0, 0.0)
+            if growth.failed and command.shift + most <= tuning.SHIFT_BRACKET_RATIO * (command.shift + least):
+                self._verdict = Verdict.FAILED
+            self._next_check = tuning.LANCZOS_CHECK_GROWTH * steps
 
-    def _add_other_parts(self, product: float, ahead: float) -> Steps[float]:
-        """Add the holders' parts to the new vector. Returns its product with the current one, over all agents."""
-        site, probes, block = self._site, self._probes, self._probes.current
-        shared, scale = slice(site.layout.first_shared, site.owned), ahead * self._travelling_length
-        parts = site.exchange.borrowed_parts(block)
-        read = [block.x[shared.start :], block.x[self._private.border]] if self._private else [block.x]
-        if all(scale * float(abs(rows).max(initial=0)) <= PART_LIMIT / 2 for rows in read):
-            product += ahead * float(np.vdot(block.x[site.owned :].astype(np.float64), parts))
-        else:
-            product, parts[:] = math.inf, 0
-        yield from site.sums.start(Kind.PROBE, _flagged([product]))
-        yield from site.exchange.send_parts(block, parts=parts * scale)
-        yield from site.exchange.collect_parts(block)
-        (total,) = _unflagged((yield from site.sums.finish(Kind.PROBE)))
-        probes.previous.x[shared] += probes.terms[shared, :1] / self._travelling_length * block.external
-        block.external[:] = 0
-        return total
+    def _bracket(self, command: LanczosSteps) -> tuple[float, float]:
+        """A lower and an upper bound on how far the lowest eigenvalue lies left of the point.
 
-    def _spread(self, *squares: float) -> Steps[None]:
-        """Give the holders the new rows, and everyone the two lengths and the sum for the rank-one term."""
-        site, block = self._site, self._probes.current
-        sums: Sequence[float] = squares if self._u is None else [*squares, *(self._u @ block.x[: site.owned]).tolist()]
-        if not self._alone:
-            own = _flagged(sums)
-            if own[0]:
-                block.x[site.layout.first_shared :] = 0
-            yield from site.sums.start(Kind.PROBE, own)
-            yield from site.exchange.spread(block)
-            sums = _unflagged((yield from site.sums.finish(Kind.PROBE)))
-        elif not sums[0] + sums[1] < _LARGEST_SUM:
-            raise OverflowAtAnAgentError
-        self.betas.append(max(math.sqrt(sums[0]), self._tiny))
-        self.combination_length = math.sqrt(sums[1])
-        if self._u is not None:
-            block.z[:] = sums[2:]
+        The lower bound is the distance of the lowest Ritz value, or 0. The upper bound is the distance at which the
+        polynomial has grown enough for a proof, or infinity. The kernel's growth.h has the argument.
+        """
+        recurrence = expect(self._run)[0]
+        alphas, betas = np.array(recurrence.alphas), np.array(recurrence.betas)
 
+        def growth(distance: float) -> float:
+            return log_growth(alphas, betas, self._point - distance)
 
-def _flagged(values: Sequence[float]) -> Floats:
-    """An agent's addends, after a flag that says whether they have overflowed."""
-    fits = all(abs(value) < _LARGEST_SUM for value in values)
-    return np.array([0.0, *values] if fits else [1.0, *[0.0] * len(values)])
+        ritz = 0.0 if growth(0.0) > -math.inf else _least(lambda distance: growth(distance) > -math.inf, command.shift)
+        return ritz, _least(lambda distance: growth(distance) >= command.enough, command.shift)
 
 
-def _unflagged(sums: Floats) -> list[float]:
-    if sums[0]:
-        raise OverflowAtAnAgentError
-    return [float(value) for value in sums[1:]]
+def _least(holds: Callable[[float], bool], shift: float) -> float:
+    """The least distance that `holds`, or infinity. Bisection finds shift + distance to 2%, and rounds it up."""
+    low, high = shift, 1e9
+    if not holds(high - shift):
+        return math.inf
+    while high > 1.02 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if holds(middle - shift) else (middle, high)
+    return high - shift

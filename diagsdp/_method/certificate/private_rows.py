@@ -1,6 +1,7 @@
-"""Two ways for an agent to take its private rows out of the filter's way. Each is a congruence, so the matrix that is
-left is positive definite only if the slack matrix is, and each leaves the packets as they are: it writes values into
-the private rows next to the shared ones, from which the usual parts follow.
+"""Two ways for an agent to precondition its private rows, so that Lanczos needs fewer steps.
+
+Each is a congruence, so the new matrix is positive definite only if the slack matrix is. Neither changes the packets:
+each writes values into the *border*, the private rows next to shared ones, and the usual exchange then follows.
 """
 
 import math
@@ -12,12 +13,12 @@ from numpy.typing import DTypeLike
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import COLUMNS, aligned_zeros
 from diagsdp._kernel import certificate as kernel
-from diagsdp._method.certificate.probes import spans_of
-from diagsdp._method.certificate.slack import Slack, as_scipy
+from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method.certificate.slack import Slack, as_scipy, spans_of
 from diagsdp._method.local.layout import Span, Stage
 
-_LEAST_PIVOT = 0.2  # of a row's absolute sum. With less, a sweep could magnify a vector and its rounding errors
-_TASK = 16384  # the fewest rows that are worth handing to a thread
+# Each pivot is at least this share of its row's absolute sum. A smaller one could magnify rounding errors.
+_LEAST_PIVOT = 0.2
 
 
 class Eliminated:
@@ -31,7 +32,7 @@ class Eliminated:
         self.border = order[self._places]
 
     def extend(self, x: Array) -> None:
-        """Set x to −P⁻¹·M·x on the border, from the shared rows."""
+        """Set x on the border to −P⁻¹·C·x, where C is the private rows' couplings to the shared rows."""
         shared = x[self._private :].astype(np.float64)
         values = np.ascontiguousarray(self._couplings @ shared.view(self._couplings.dtype)).view(np.float64)
         self._factor.solve(self._places, values)
@@ -39,10 +40,10 @@ class Eliminated:
 
 
 class Preconditioned:
-    """The private block is preconditioned by a Gauss-Seidel sweep in each direction.
+    """The private block is preconditioned by symmetric Gauss-Seidel: one sweep in each direction.
 
-    Together they cost about one product with the matrix, and the filter needs less than half the steps. This holds
-    the private rows of the filter's vectors.
+    The two sweeps cost about one product with the matrix, and the filter needs less than half the steps. This
+    object holds the private rows of the filter's vectors.
     """
 
     def __init__(self, slack: Slack, diagonal: Floats, dtype: DTypeLike, random: np.random.Generator) -> None:
@@ -62,11 +63,11 @@ class Preconditioned:
         self._scales = np.array(split.border_scales)[:, None]
         self._backward = _stages([bound for bound in split.stages if bound <= split.first_sink])[::-1]
         self._forward = _stages([bound for bound in split.stages if bound >= split.sources])
-        self.spans = spans_of(split.sources, private, _TASK)
+        self.spans = spans_of(split.sources, private, tuning.PRECONDITIONED_TASK_ROWS)
         self._turn = 0
 
     def recur(self, x: Array, ahead: float, behind: float) -> float:
-        """As `Probes.recur`, given the shared rows of x. It also sets x on the border."""
+        """Do `Probes.recur` for the private rows, given the shared rows of x. This also sets x on the border."""
         split, turn, run = self._split, self._turn, self._threads.run
         if len(self.border):
             self._shared[:] = x[self._private :]
@@ -89,18 +90,18 @@ class Preconditioned:
     def lanczos(
         self, steps: int, before: float, length: float, growth: kernel.Growth
     ) -> tuple[list[float], list[float], float]:
-        """Whole steps in the kernel, for an agent that is alone. Returns alphas, betas and the combination's length."""
+        """Take whole steps in the kernel, at a lone agent. Returns the alphas, the betas and the combination's norm."""
         alphas, betas, combination_length = self._split.lanczos(steps, self._turn, before, length, growth)
         self._turn = (self._turn + len(alphas)) % 2
         return alphas, betas, combination_length
 
 
 def _stages(bounds: list[int]) -> list[Stage]:
-    """Long runs of independent rows are cut up for the threads. Short ones in a row make one span, taken in order."""
+    """Cut each long run of independent rows into spans for the threads, and join consecutive short runs into one."""
     stages: list[Stage] = []
     for first, last in pairwise(bounds):
-        if last - first >= _TASK:
-            pieces = math.ceil((last - first) / _TASK / 2) * 2
+        if last - first >= tuning.PRECONDITIONED_TASK_ROWS:
+            pieces = math.ceil((last - first) / tuning.PRECONDITIONED_TASK_ROWS / 2) * 2
             stages.append(spans_of(first, last, math.ceil((last - first) / pieces)))
         elif stages and len(stages[-1]) == 1:
             stages[-1] = [Span(stages[-1][0].first, last, 0, 0)]

@@ -1,4 +1,4 @@
-"""The matrix that a proof is about, and what is worked out once for all proofs."""
+"""An agent's share of the slack matrix, with the hash and the colouring that all proofs reuse."""
 
 import hashlib
 from functools import cached_property
@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.certificate import entries_of
-from diagsdp._method.local.site import Site
+from diagsdp._method.local.layout import Span
+from diagsdp._method.local.site import CHUNK, Site
 
 
 class Slack:
@@ -17,14 +18,14 @@ class Slack:
 
     def __init__(self, site: Site) -> None:
         self.site = site
-        self.private = site.layout.first_shared  # the number of private rows, which come first
+        self.private = site.layout.first_shared  # This many rows are private, and they come first.
 
     def diagonal(self, y: Floats, shift: float) -> Floats:
-        """For the owned rows, without the rank-one term."""
+        """The diagonal δD − y of the owned rows, without the rank-one term."""
         return shift * self.site.metric - y
 
     def fingerprint(self, y: Floats, shift: float) -> list[int]:
-        """Eight 32-bit words that change unforeseeably with any entry."""
+        """The SHA-256 hash of the matrix, y and δ, as eight 32-bit words."""
         site, whole = self.site, self._matrix_hash.copy()
         for array in (y, np.array([shift, site.sigma]), *([site.totals.u] if site.sigma else [])):
             whole.update(np.ascontiguousarray(array).data)
@@ -32,7 +33,7 @@ class Slack:
 
     @cached_property
     def _matrix_hash(self) -> "hashlib._Hash":
-        """Taken once: weights change only with the multipliers of constraints, and then so does y."""
+        """It is computed once. The weights change only with the constraints' multipliers, and then y changes too."""
         matrix, digest = self.site.matrix, hashlib.sha256()
         for array in (matrix.starts, matrix.columns, matrix.weights, matrix.imaginary):
             if array is not None:
@@ -43,7 +44,7 @@ class Slack:
 
     @cached_property
     def colours(self) -> Indices:
-        """Of the private rows. Taking them breadth first finds the two colours of a bipartite graph."""
+        """A colouring of the private rows. It goes breadth first, so a bipartite graph gets only two colours."""
         matrix = self.site.matrix
         segments = np.zeros(matrix.size, np.int32)
         segments[self.private :] = -1
@@ -51,7 +52,7 @@ class Slack:
 
 
 def _compact(array: Array) -> Array:
-    """The same numbers in fewer bytes, where that is possible: hashing is a tenth of a small solve."""
+    """The same numbers in fewer bytes, where that is possible. Hashing can take a tenth of a small solve."""
     if len(array) > 1 and (array == array[0]).all():
         return array[:1]
     with np.errstate(over="ignore"):
@@ -60,5 +61,10 @@ def _compact(array: Array) -> Array:
 
 
 def as_scipy(matrix: Matrix) -> sp.csr_array:
-    """A view, to be read only: SciPy may sort it in place."""
+    """A view of the kernel's arrays. Use it only for reading, since some of SciPy's methods sort it in place."""
     return sp.csr_array((entries_of(matrix), matrix.columns, matrix.starts), (matrix.size, matrix.size))
+
+
+def spans_of(first: int, last: int, size: int = CHUNK) -> list[Span]:
+    """Cut rows into tasks for threads. The tasks do not depend on the number of threads, so neither do their sums."""
+    return [Span(start, min(start + size, last), 0, 0) for start in range(first, last, size)]
