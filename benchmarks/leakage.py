@@ -22,8 +22,8 @@ from trips import split
 
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.objects import as_instance
+from diagsdp._method.exchange.rows import Exchange
 from diagsdp._method.features import ALL_FEATURES, Feature
-from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.simulator import Simulation
 from diagsdp._problems.formulate import formulate
@@ -59,32 +59,32 @@ class Listener:
         self.factors = {}
 
     def overhear(self, parts, masks):
-        add_up, send_parts = Site.add_up, Site.send_parts
+        add_up, send_parts = Exchange.add_up, Exchange.send_parts
 
-        def note_factor(site, block, owners=None, slot=None, parts=None):
+        def note_factor(exchange, block, owners=None, slot=None, parts=None):
             """The certificate scales its parts, by a factor that every agent knows."""
-            if size := np.linalg.norm(site.exchange.borrowed_parts(block)):
+            if size := np.linalg.norm(exchange.borrowed_parts(block)):
                 self.factors[block.kind] = 1.0 if parts is None else np.linalg.norm(parts) / size
-            return send_parts(site, block, owners, slot, parts)
+            return send_parts(exchange, block, owners, slot, parts)
 
-        def listen(site, block, given, slot=None):
-            if site.mailbox.agent == 0 and (slot is None or len(site.layout.slots) == 1):
-                self._note(site, block, given, add_up)
-            add_up(site, block, given, slot)
+        def listen(exchange, block, given, slot=None):
+            if exchange.mailbox.agent == 0 and (slot is None or len(exchange.layout.slots) == 1):
+                self._note(exchange, block, given, add_up)
+            add_up(exchange, block, given, slot)
 
         features = ALL_FEATURES if masks else ALL_FEATURES - {Feature.MASKS}
-        with patch.multiple(Site, add_up=listen, send_parts=note_factor):
+        with patch.multiple(Exchange, add_up=listen, send_parts=note_factor):
             Simulation(parts, Settings(tol=1e-3, seed=0), trusted=False, features=features).run()
         return self
 
-    def _note(self, site, block, given, add_up):
-        self.site, known = site, block.x[site.layout.first_shared :, : block.columns].astype(float)
+    def _note(self, exchange, block, given, add_up):
+        self.exchange, known = exchange, block.x[exchange.layout.first_shared :, : block.columns].astype(float)
         size = np.linalg.norm(known) or 1.0  # every exchange counts alike
         self.known.append(known / size)
         size *= self.factors.get(block.kind) or 1.0
         for source in (SUM, *given):
-            add_up(site, block, {h: values if source in (h, SUM) else 0 * values for h, values in given.items()})
-            view = block.external[:, : block.columns].astype(float) * site.constants.scale
+            add_up(exchange, block, {h: values if source in (h, SUM) else 0 * values for h, values in given.items()})
+            view = block.external[:, : block.columns].astype(float) * exchange.constants.scale
             self.views[source].append(view / size)
             if block.kind is Kind.ROWS:
                 self.lengths[source].append(np.linalg.norm(view, axis=1))
@@ -119,8 +119,10 @@ class Score:
 
 def attack(parts, masks):
     heard = Listener().overhear(parts, masks)
-    site, known = heard.site, np.hstack(heard.known)
-    place = {id_: row for row, id_ in enumerate(parts[0].ids[site.layout.order[site.layout.first_shared :]].tolist())}
+    exchange, known = heard.exchange, np.hstack(heard.known)
+    place = {
+        id_: row for row, id_ in enumerate(parts[0].ids[exchange.layout.order[exchange.layout.first_shared :]].tolist())
+    }
     gram, weights = known @ known.T, {}
     for source, pieces in heard.views.items():
         view = np.hstack(pieces)

@@ -1,7 +1,8 @@
 """An agent takes commands and packets, and returns what to send. Each command goes to the stage that it belongs to."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
+from typing import Any, TypeVar, cast
 
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.outcome import Rows
@@ -31,6 +32,16 @@ from diagsdp._method.setup.commands import SetupCommand
 from diagsdp._method.topology import Seat
 from diagsdp._problems.quadratic import Quadratic
 
+_S = TypeVar("_S")
+# The agent's side of each stage that needs nothing from another stage, by the base class of its commands.
+_STAGES: dict[type, Callable[[Setup], Sweeper | Prover | Replicas | Phases | Groups]] = {
+    DescentCommand: Sweeper,
+    CertificateCommand: Prover,
+    RoundingCommand: Replicas,
+    PhasesCommand: Phases,
+    GroupsCommand: Groups,
+}
+
 
 class Agent:
     """An agent for one epoch. Call `begin` with a command, then `advance` until it returns the report.
@@ -56,7 +67,9 @@ class Agent:
         self._setup = Setup(part, seat, offered, clock, threads, trusted, start, require_masks, features)
         self._mailbox = self._setup.mailbox
         self._steps: Steps[Report] | None = None
+        self._stages: dict[object, object] = {}
         self._lagrangian: Lagrangian | None = None
+        self._interior: Searcher | None = None
         self._reports = 0
         self._answer = Answer(part)
 
@@ -67,7 +80,7 @@ class Agent:
 
     @property
     def borrowed(self) -> tuple[Array, Array] | None:
-        """The ids and labels of the others that it holds."""
+        """The ids and labels of the indices that the agent holds but does not own."""
         return self._answer.borrowed
 
     @property
@@ -111,7 +124,7 @@ class Agent:
             if not isinstance(command, Reshape):
                 yield from expect(self._setup.iterate).spread()
             if not any(isinstance(one, CertificateCommand) for one in commands):
-                self._prover.release()
+                self._stage(Prover).release()
         if not isinstance(command, Together):
             return self._as_report((yield from self._perform(command)))
         halves = yield from side_by_side(*map(self._perform, commands))
@@ -126,50 +139,27 @@ class Agent:
         if isinstance(command, SetupCommand):
             return (yield from self._setup.perform(command))
         iterate = expect(self._setup.iterate)
-        if isinstance(command, CertificateCommand):
-            return (yield from self._prover.perform(command))
-        if isinstance(command, DescentCommand):
-            return (yield from self._sweeper.perform(command))
-        if isinstance(command, RoundingCommand):
-            return (yield from self._replicas.perform(command))
-        if isinstance(command, PhasesCommand):
-            return (yield from self._phases.perform(command))
-        if isinstance(command, GroupsCommand):
-            return (yield from self._groups.perform(command))
+        for commands, stage in _STAGES.items():
+            if isinstance(command, commands):
+                return (yield from self._stage(stage).perform(cast("Any", command)))
         if isinstance(command, ConstraintCommand):
             require(isinstance(command, Pose) == (self._lagrangian is None), "a command out of turn")
             self._lagrangian = self._lagrangian or Lagrangian(iterate, self._setup.part)
             return (yield from self._lagrangian.perform(command))
         if isinstance(command, InteriorCommand):
-            return self._searcher.perform(command, self._lagrangian)
+            self._interior = self._interior or Searcher(iterate)
+            return self._interior.perform(command, self._lagrangian)
         assert isinstance(command, AnswerCommand)
         return (yield from self._answer.perform(command, iterate, self._assignment, self._lagrangian))
 
     def _assignment(self) -> Array:
         if self._setup.part.problem == "communities":
-            return self._groups.best
-        return self._phases.best if expect(self._setup.iterate).site.constants.complex else self._replicas.best
+            return self._stage(Groups).best
+        is_complex = expect(self._setup.iterate).site.constants.complex
+        return self._stage(Phases).best if is_complex else self._stage(Replicas).best
 
-    @cached_property
-    def _sweeper(self) -> Sweeper:
-        return Sweeper(self._setup)
-
-    @cached_property
-    def _searcher(self) -> Searcher:
-        return Searcher(expect(self._setup.iterate))
-
-    @cached_property
-    def _prover(self) -> Prover:
-        return Prover(self._setup)
-
-    @cached_property
-    def _replicas(self) -> Replicas:
-        return Replicas(self._setup)
-
-    @cached_property
-    def _groups(self) -> Groups:
-        return Groups(self._setup)
-
-    @cached_property
-    def _phases(self) -> Phases:
-        return Phases(self._setup)
+    def _stage(self, make: Callable[[Setup], _S]) -> _S:
+        """The agent's side of a stage, which is made when it is first needed."""
+        if make not in self._stages:
+            self._stages[make] = make(self._setup)
+        return cast("_S", self._stages[make])

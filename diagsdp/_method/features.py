@@ -7,9 +7,9 @@ from diagsdp._base.errors import InputError
 
 class Feature(StrEnum):
     UNORDERED = "unordered"  # shared rows are updated all at once, and two commands can share their trips
-    MASKS = "masks"
+    MASKS = "masks"  # sums between agents, and in reports, can be masked
     BOUNDARY = "boundary"  # the proofs that need few exchanges
-    BIFURCATION = "bifurcation"  # rounding that needs no order, or works across scales
+    BIFURCATION = "bifurcation"  # rounding by simulated bifurcation, and the local search that follows it
     FINISHING = "finishing"  # an earlier bound can be kept, and an agent that is alone has the second-order method
     COMPLEX = "complex"
     CONSTRAINTS = "constraints"

@@ -25,12 +25,12 @@ from diagsdp._problems.quadratic import Quadratic
 @record
 class Conditions:
     seed: int = 0
-    delay: float = 0.0  # seconds on every link
+    delay: float = 0.0  # the one-way delay of every link, in seconds
     jitter: float = 0.0  # the mean of a further random delay, which reorders packets
     repeats: float = 0.0  # the chance that a packet comes twice
-    restarts: int = 0  # of a random process, from an old checkpoint or none
-    restart_chance: float = 0.002  # after each packet, while restarts are left
-    sweep_seconds: Sequence[float] = (1e-4,)  # of each agent; repeated if there are more
+    restarts: int = 0  # how often a random process is restarted, from an old checkpoint or from none
+    restart_chance: float = 0.002  # the chance of a restart after each packet, while restarts are left
+    sweep_seconds: Sequence[float] = (1e-4,)  # each agent's time for a sweep. The list repeats for more agents
 
 
 @dataclass
@@ -121,7 +121,7 @@ class Simulation:
         return Result(**(vars(summary) | rows))
 
     def _join_multipliers(self, lists: list[Array]) -> Array:
-        """In the order of the problem that the parts were cut from. That of a balance comes last at every agent."""
+        """Order the multipliers as in the undivided problem. Every agent lists a balance constraint's last."""
         placed: dict[int, float] = {}
         for part, values in zip(self.seated, lists, strict=True):
             numbers = part.constraints.numbers if part.constraints else None

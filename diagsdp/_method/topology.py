@@ -28,8 +28,8 @@ class Seat:
 
     agent: int
     names: tuple[str, ...]
-    groups: tuple[Group, ...]  # those that it holds
-    members: Indices  # group after group, as positions in the agent's own offer: no other index can be named
+    groups: tuple[Group, ...]  # the groups that the agent holds
+    members: Indices  # the groups' indices in turn, as positions in the agent's offer, so that no other can be named
 
 
 @record

@@ -10,7 +10,8 @@ from support.soundness import assert_sound
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method.setup import slots
+from diagsdp._method import tuning_exchange as tuning
+from diagsdp._method.descent.commands import HeavyBallSteps, Swept
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.quadratic import RankOne
@@ -71,7 +72,7 @@ def test_without_a_seed_each_run_has_its_own_start():
 
 
 def test_rows_that_the_slots_cannot_separate_are_damped(monkeypatch):
-    monkeypatch.setattr(slots, "MOST_SLOTS", 2)
+    monkeypatch.setattr(tuning, "MOST_SLOTS", 2)
     random = np.random.default_rng(0)
     problem = quadratic_of(abs(random_matrix(random, 30, 0.9)))
     simulation = Simulation(scatter(problem, 3, random), Settings())
@@ -114,6 +115,18 @@ def test_a_rank_one_term_across_agents(algorithm, seed):
     assert_sound(problem, result)
 
 
+def test_an_orchestrator_of_0_2_0_gets_the_power_method_that_it_asks_for():
+    random = np.random.default_rng(0)
+    matrix = abs(random_matrix(random, 20, 0.5))
+    simulation = Simulation(scatter(quadratic_of(matrix), 3, random), Settings(tol=1e-2), trusted=False)
+    simulation.run()
+    norms = Swept.merged(simulation._perform(HeavyBallSteps((0.5,), 1.0, 1.0, 30, False, False, False)), "abc").powers
+    constants = simulation.agents[0]._setup.iterate.site.constants
+    metric = matrix.sum(axis=1) + constants.floor * constants.scale
+    radius = abs(np.linalg.eigvals(matrix / metric[:, None])).max()
+    assert (norms[-1] / norms[-2]) ** 0.5 == pytest.approx(radius, rel=1e-4)
+
+
 def test_a_party_inside_another_owns_nothing_and_takes_part():
     random = np.random.default_rng(0)
     matrices = [random_matrix(random, 9) for _ in range(2)]
@@ -124,7 +137,7 @@ def test_a_party_inside_another_owns_nothing_and_takes_part():
 
 def test_rows_that_chase_each_other_end_as_stalled(monkeypatch):
     """With one slot, all of a triangle's spins flip at once, for ever."""
-    monkeypatch.setattr(slots, "MOST_SLOTS", 1)
+    monkeypatch.setattr(tuning, "MOST_SLOTS", 1)
     parts = [quadratic_of(np.zeros((3, 3))), quadratic_of(1 - np.eye(3))]
     result = Simulation(parts, Settings(rank=1, max_iterations=5000)).run([np.ones((3, 1))] * 2)
     assert result.status == "stalled"

@@ -1,24 +1,12 @@
 """An agent's side of the descent: it checks each command, and hands it to DSA or DAA."""
 
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from diagsdp._base.settings import MAX_RANK
+from diagsdp._method.compat.exchange import with_power_method
+from diagsdp._method.descent import commands
 from diagsdp._method.descent.asynchronous import Asynchronous
-from diagsdp._method.descent.commands import (
-    DescentCommand,
-    GraphShape,
-    HeavyBallSteps,
-    Measure,
-    MeasureGraph,
-    Reshape,
-    Restart,
-    Sweep,
-    SweepAsync,
-    Swept,
-)
-from diagsdp._method.descent.heavy_ball import power_lengths
-from diagsdp._method.exchange.mailbox import Steps, side_by_side
+from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.agent import Purpose, Setup
 
@@ -26,38 +14,33 @@ from diagsdp._method.setup.agent import Purpose, Setup
 class Sweeper:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._iterate = setup, expect(setup.iterate)
-        self._asynchronous = Asynchronous(self._iterate, setup.clock)
+        self._asynchronous = Asynchronous(self._iterate, setup.clock, setup.protocol.most_sweeps_per_round)
 
-    def perform(self, command: DescentCommand[Any]) -> Steps[Figures]:
+    def perform(self, command: commands.DescentCommand[Any]) -> Steps[Figures]:
         iterate = self._iterate
         match command:
-            case Reshape():
+            case commands.Reshape():
                 require(iterate.rank <= command.rank <= MAX_RANK, "a rank out of range")
                 iterate.reshape(command.rank, command.double)
                 return Figures()
-            case Restart():
+            case commands.Restart():
                 iterate.restart()
                 return Figures()
-            case MeasureGraph():
+            case commands.MeasureGraph():
                 mass = iterate.site.totals.mass
-                return GraphShape(iterate.site.matrix.breadth(), float(mass @ mass))
-            case Sweep():
+                return commands.GraphShape(iterate.site.matrix.breadth(), float(mass @ mass))
+            case commands.Sweep():
                 require(all(1 <= omega < 2 for omega in command.omegas), "an ω outside [1, 2)")
                 return (yield from iterate.sweep(command))
-            case HeavyBallSteps():
+            case commands.HeavyBallSteps():
                 in_range = all(0 <= momentum < 1 for momentum in command.momenta) and 0 < command.length < 2
                 require(in_range and command.radius > 0 and command.powers >= 0, "a step out of range")
-                return (yield from self._glide(command))
-            case SweepAsync():
+                steps = iterate.heavy_ball_steps(command)
+                if command.powers:
+                    steps = with_power_method(steps, iterate.site, command.powers, self._setup.random(Purpose.POWERS))
+                return (yield from steps)
+            case commands.SweepAsync():
                 require(1 <= command.omega < 2 and min(command.staleness, command.window) >= 1, "a step out of range")
                 return (yield from self._asynchronous.run(command))
-        assert isinstance(command, Measure)
+        assert isinstance(command, commands.Measure)
         return (yield from iterate.measure(command.ritz))
-
-    def _glide(self, command: HeavyBallSteps) -> Steps[Swept]:
-        if not command.powers:
-            return (yield from self._iterate.glide(command))
-        powers = power_lengths(self._iterate.site, command.powers, self._setup.random(Purpose.POWERS))
-        strands: list[Steps[Any]] = [self._iterate.glide(command), powers]
-        swept, lengths = yield from side_by_side(*strands)
-        return replace(cast("Swept", swept), powers=lengths)

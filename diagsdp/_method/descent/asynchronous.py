@@ -16,20 +16,16 @@ from diagsdp._method.exchange.mailbox import MOST_AHEAD, Steps
 from diagsdp._method.messages import Kind, Pause
 from diagsdp._method.messages.base import expect
 
-_MOST_SWEEPS = 9  # in a round. The boundary's damping grows with their number, and beyond this it takes all the gain
-
 
 class Asynchronous:
-    def __init__(self, iterate: Iterate, clock: Callable[[], float]) -> None:
-        self._iterate = iterate
-        self._site = iterate.site
-        self._clock = clock
-        self._sweep_seconds = 0.0  # running means: of one sweep, and of the rest of a round
-        self._exchange_seconds = 0.0
+    def __init__(self, iterate: Iterate, clock: Callable[[], float], most_sweeps_per_round: float) -> None:
+        self._iterate, self._site, self._clock, self._most_sweeps = iterate, iterate.site, clock, most_sweeps_per_round
+        self._sweep_seconds = 0.0  # a running mean of the time for one sweep
+        self._exchange_seconds = 0.0  # a running mean of the time that a round spends sending and waiting
 
     @cached_property
     def _stale(self) -> Floats:
-        """For each owned row, the absolute weight whose other end moves without this agent's knowing."""
+        """For each owned row, Σ|M_jl| over the edges for which this agent may have only an old value."""
         site = self._site
         terms = site.matrix.magnitudes()
         terms[site.matrix.columns < site.owned] = 0
@@ -37,10 +33,10 @@ class Asynchronous:
 
     @cached_property
     def _most_useful(self) -> int:
-        """Sweeps between packets help the interior alone: the thinner the boundary, the more of them pay."""
+        """The most sweeps that pay in a round. They help only the interior, so a thinner boundary allows more."""
         stale = self._stale.sum()
         useful = max(1, round(0.5 * self._site.mass.sum() / stale)) if stale and not self._site.sigma else 1
-        return min(useful, _MOST_SWEEPS) if self._site.constants.unordered else useful
+        return int(min(useful, self._most_sweeps))
 
     def run(self, command: SweepAsync) -> Steps[Swept]:
         iterate, site, block = self._iterate, self._site, self._iterate.block
@@ -48,8 +44,8 @@ class Asynchronous:
             yield from iterate.measure()
         parts, iterate.parts = dict(iterate.parts or {}), None
         stale = self._stale.astype(block.x.dtype)
-        heard = dict.fromkeys([*site.exchange.owners, *site.exchange.holders], 0)
-        clocks = [0]  # this agent's sweeps after each round
+        heard = dict.fromkeys([*site.exchange.owners, *site.exchange.holders], 0)  # the rounds received from each
+        clocks = [0]  # the number of sweeps that this agent had done at the end of each round
         window = min(command.window, MOST_AHEAD // 4)
         falls, busy, oldest = [], 0.0, 0
         for number in range(command.rounds):
@@ -87,14 +83,14 @@ class Asynchronous:
             falls.append(fall)
             busy, oldest = busy + computing, max(oldest, age + sweeps if heard else 0)
 
-        # Once every last packet is in, all holders have the owners' rows: a snapshot that belongs to one point.
+        # Once all packets are in, every holder has the owners' rows, so the agents measure one consistent V.
         while self._absorb(heard, parts, command.rounds) < command.rounds:
             yield Pause.WAITING
         measured = yield from iterate.measure(command.ritz)
         return Swept(np.array(falls), (float(clocks[-1]),), (busy,), measured, (float(oldest),))
 
     def _sweeps_per_round(self, command: SweepAsync, age: int) -> int:
-        """Spend as long on sweeps as on sending and waiting, while that is of use and keeps within the bound."""
+        """Spend as long on sweeps as on sending and waiting, as far as that pays and the staleness bound allows."""
         balanced = round(self._exchange_seconds / self._sweep_seconds) if self._sweep_seconds else 1
         return max(1, min(balanced, self._most_useful, command.staleness // 2, command.staleness - age))
 

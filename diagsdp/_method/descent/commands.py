@@ -10,26 +10,26 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class DescentCommand(Answered[_F]):
-    """Carried out by `agent/descent.py`."""
+    """Carried out by `descent/agent.py`."""
 
 
 @record
 class Measured(Figures):
     objective: Total  # Σy
-    gradient: Total  # its squared norm
-    top: Largest  # a bound on the spectrum of D⁻¹(M − Diag(y))
+    gradient: Total  # the squared norm of the Riemannian gradient
+    top: Largest  # a bound on λmax of D⁻¹(M − Diag(y))
     ritz: Annotated[Floats | None, Merge.SUM_OF_SOME] = None  # the Gram sums V'DV and V'(M − Diag(y))V
     change: Annotated[Floats | None, Merge.SUM] = None  # the Gram sums that give ‖X(k+1) − X(k)‖ for the last sweep
 
 
 @record
 class Swept(Figures):
-    falls: Totals  # of the objective, sweep by sweep; under DAA round by round
+    falls: Totals  # the decrease of the objective in each sweep, or under DAA in each round
     sweeps: Each
-    busy: Each  # seconds
+    busy: Each  # the seconds that the agent spent computing
     measured: Annotated[Measured | None, Merge.NESTED] = None
     staleness: Annotated[tuple[float, ...] | None, Merge.EACH] = None  # DAA: the greatest age of a value that was used
-    powers: Annotated[Floats | None, Merge.SUM] = None  # the squared lengths of the power method's block
+    powers: Annotated[Floats | None, Merge.SUM] = None  # the power method's result, for an orchestrator of 0.2.0
 
 
 @record
@@ -46,11 +46,11 @@ class Sweep(DescentCommand[Swept]):
 
     omegas: tuple[float, ...]
     paper: bool  # take the paper's step, whatever ω
-    measure: bool  # end as Measure does, and report that too
+    measure: bool  # finish with a `Measure`, and report its figures too
     compare: bool  # with `measure`, report `change`
-    damped: bool = False  # all shared rows in one exchange, each held back by its weight to those that move with it
+    damped: bool = False  # update all shared rows in one exchange, and damp those that are joined by an edge
     repeats: int = 0  # with `damped`: sweeps of the private rows for each exchange
-    ritz: bool = False  # with `measure`, as in Measure
+    ritz: bool = False  # with `measure`, report `ritz`
 
 
 @record
@@ -58,9 +58,9 @@ class HeavyBallSteps(DescentCommand[Swept], wire_name="Glide"):
     """Move all rows at once, by the heavy ball: one exchange for each momentum. Then measure."""
 
     momenta: tuple[float, ...]
-    length: float  # of a step, below 2
-    radius: float  # an estimate of the spectral radius of D⁻¹M
-    powers: int  # steps of the power method on that matrix, which go beside these
+    length: float  # the step size, which is below 2
+    radius: float  # an estimate of the spectral radius of D⁻¹M. Only an orchestrator of 0.2.0 sends less than 1
+    powers: int  # steps of the power method on D⁻¹M to take meanwhile. Only an orchestrator of 0.2.0 asks for any
     coarse: bool  # rows travel in 16 bits, except after the last step
     compare: bool
     ritz: bool
@@ -75,7 +75,7 @@ class SweepAsync(DescentCommand[Swept]):
     damping: float  # multiplies the damping of rows with stale neighbours
     theta: float  # the paper's step, or 0 for over-relaxation
     staleness: int  # B: no value is used that is older than this many of the agent's own sweeps
-    window: int  # nor one that is older than this many rounds
+    window: int  # no value is used that is older than this many rounds
     compare: bool
     ritz: bool = False
 
@@ -90,14 +90,14 @@ class Measure(DescentCommand[Measured]):
 @record
 class GraphShape(Figures):
     breadth: Total  # the widest front of a breadth-first search
-    squares: Total  # of the rows' Σ|M_jl|
+    squares: Total  # the sum over the rows of (Σ_l |M_jl|)²
 
 
 @record
 class MeasureGraph(DescentCommand[GraphShape], wire_name="Gauge"):
-    """Tell of the graph's shape, from which the rank that it needs can be guessed."""
+    """Report the figures of the graph from which the initial rank is chosen."""
 
 
 @record
 class Restart(DescentCommand[Figures]):
-    """Draw V afresh, unless it came from a user or a checkpoint. Added columns would take dozens of sweeps to grow."""
+    """Draw a new random V, unless it came from a user or a checkpoint. That is quicker than growing added columns."""

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
+from diagsdp._method import tuning_exchange as tuning
 from diagsdp._method.descent.commands import HeavyBallSteps, Measured, Sweep, Swept
 from diagsdp._method.descent.heavy_ball import HeavyBall
 from diagsdp._method.exchange.mailbox import Steps
@@ -13,12 +14,11 @@ from diagsdp._method.local import sweeps
 from diagsdp._method.local.block import Block
 from diagsdp._method.local.layout import Span
 from diagsdp._method.local.site import Site
-from diagsdp._method.messages import Kind, Pause
+from diagsdp._method.messages import Kind
 
 PAPER_MARGIN = 1.01  # the paper's θ_j is anything below 1/‖M_j‖₁
-_NEW_COLUMNS = 0.1  # the length that new columns add to a row
-_JITTER = 1e-4  # moves a given start off a saddle point
-_MOST_GRAM_RANK = 256
+_JITTER = 1e-4  # the size of the noise that moves a given start off a saddle point
+_MOST_GRAM_RANK = 256  # above this rank, Gram matrices would make a report too large
 
 
 def normalize(rows: Array) -> None:
@@ -29,13 +29,13 @@ class Iterate:
     def __init__(self, site: Site, start: Array | None, random: np.random.Generator, trusted: bool) -> None:
         self.site = site
         self.y = np.zeros(site.owned)
-        self.parts: dict[int, Array] | None = None  # the holders' parts of g, while V is as it was measured
+        self.parts: dict[int, Array] | None = None  # the holders' parts of g, or None if V has moved since they came
         self.previous: Array | None = None  # the owned rows before the last sweep, if they are to be compared
         self._random = random
         self._trusted, self._is_given = trusted, start is not None
         self.block = self._fill(site.constants.rank, site.constants.double, start, site.layout.order)
         self._is_spread = False
-        self._glider: HeavyBall | None = None
+        self._heavy_ball: HeavyBall | None = None
 
     @property
     def rank(self) -> int:
@@ -44,17 +44,18 @@ class Iterate:
     def reshape(self, rank: int, double: bool) -> None:
         self.block = self._fill(rank, double, self.block.x[:, : self.rank], None)
         self.site.mailbox.rank = rank
-        self._is_spread, self.parts, self._glider = False, None, None
+        self._is_spread, self.parts, self._heavy_ball = False, None, None
 
     def restart(self) -> None:
         if not self._is_given:
             self.block = self._fill(self.rank, self.block.x.dtype == np.float64, None, None)
-        self._is_spread, self.parts, self._glider = False, None, None
+        self._is_spread, self.parts, self._heavy_ball = False, None, None
 
     def snapshot(self) -> Array:
         return self.block.x[self.site.layout.position, : self.rank]
 
     def spread(self) -> Steps[None]:
+        """Give the holders their copies of the shared rows, if V has been drawn or reshaped since they got them."""
         if not self._is_spread:
             yield from self.site.exchange.spread(self.block)
             self._is_spread = True
@@ -73,26 +74,15 @@ class Iterate:
         self.parts = None
         damping, factor = self._damping(command)
         falls, busy_before = [], site.threads.busy
-        exchanges = not site.mailbox.alone or site.sigma
+        update_all = sweeps.update_at_once if command.damped else sweeps.update_in_order
         for number, omega in enumerate(command.omegas, start=1):
             if command.compare and number == len(command.omegas):
                 self.remember()
             update = self.updater(1.0 if command.paper else omega, damping, factor)
-            if not exchanges:
-                falls.append(site.run_private(update))
-                yield Pause.WORKING
-                continue
             if number == 1 or not command.damped:
                 yield from site.sum_rank_one(block)
             fall = sum(site.run_private(update) for _ in range(command.repeats - 1))
-            falls.append(
-                fall
-                + (
-                    yield from (sweeps.update_at_once if command.damped else sweeps.update_in_order)(
-                        site, block, update
-                    )
-                )
-            )
+            falls.append(fall + (yield from update_all(site, block, update)))
         busy = site.threads.busy - busy_before
         measured = (yield from self.measure(command.ritz)) if command.measure else None
         return Swept(np.array(falls), (float(len(falls) * max(command.repeats, 1)),), (busy,), measured)
@@ -106,16 +96,16 @@ class Iterate:
         stale = (site.totals.unordered if command.damped else site.totals.leftover).astype(dtype)
         return stale, 0.5 * bool(stale.any())
 
-    def glide(self, command: HeavyBallSteps) -> Steps[Swept]:
-        site, glider = self.site, self._glider or HeavyBall(self.site, self.block)
-        self._glider, falls, busy_before = glider, [], site.threads.busy
+    def heavy_ball_steps(self, command: HeavyBallSteps) -> Steps[Swept]:
+        site, ball = self.site, self._heavy_ball or HeavyBall(self.site, self.block)
+        self._heavy_ball, falls, busy_before = ball, [], site.threads.busy
         for number, momentum in enumerate(command.momenta, start=1):
             if command.compare and number == len(command.momenta):
                 self.remember()
             yield from self._gather()
             self.parts = None
             coarse = command.coarse and number < len(command.momenta)
-            falls.append((yield from glider.step(momentum, command.length, command.radius, coarse)))
+            falls.append((yield from ball.step(momentum, command.length, command.radius, coarse)))
         busy = site.threads.busy - busy_before
         return Swept(np.array(falls), (float(len(falls)),), (busy,), (yield from self.measure(command.ritz)))
 
@@ -149,7 +139,7 @@ class Iterate:
         return squares, [x.T @ tangents, slack]
 
     def _compare(self, previous: Array) -> Floats:
-        """With Δ = V' − V and Σ = V' + V, X' − X = (ΔΣ' + ΣΔ')/2: its norm follows from Δ'Δ, Σ'Σ and Σ'Δ."""
+        """Δ'Δ, Σ'Σ and Σ'Δ for Δ = V − previous and Σ = V + previous. They give the norm of X's step (ΔΣ' + ΣΔ')/2."""
         grams = np.zeros((3, previous.shape[1], previous.shape[1]))
         for rows in self.site.chunks(self.site.owned):
             step, both = self.block.x[rows] - previous[rows], self.block.x[rows] + previous[rows]
@@ -162,10 +152,9 @@ class Iterate:
     def _may_report_grams(self) -> bool:
         """The Gram sums of a few rows would give the rows away. Under masks only the sum over all agents is seen."""
         site, fewest = self.site, 4 * self.rank
-        safe = (
-            site.constants.vertices >= fewest if site.exchange.masks else self._trusted or not 0 < site.owned < fewest
-        )
-        return safe and self.rank <= _MOST_GRAM_RANK
+        if site.exchange.masks:
+            return site.constants.vertices >= fewest and self.rank <= _MOST_GRAM_RANK
+        return (self._trusted or not 0 < site.owned < fewest) and self.rank <= _MOST_GRAM_RANK
 
     def _fill(self, rank: int, double: bool, old: Array | None, order: Array | None) -> Block:
         """A new V: the old rows in this order, if any, with random columns beside them."""
@@ -181,9 +170,9 @@ class Iterate:
                 random.random(dtype=np.float32, out=x)
             else:
                 x[:] = random.random(x.shape, np.float32)
-            x -= 0.5 - 2**-25  # never 0, so no row is
+            x -= 0.5 - 2**-25  # no entry is then 0, so every row can be normalized
             if old is not None:
-                x[:, kept:] *= _NEW_COLUMNS * (12 / max(rank - kept, 1)) ** 0.5
+                x[:, kept:] *= tuning.NEW_COLUMNS_LENGTH * (12 / max(rank - kept, 1)) ** 0.5
                 x[:, :kept] *= 0 if order is None else _JITTER
                 x[:, :kept] += old[rows if order is None else order[rows], :kept]
             block.local.normalize(rows.start, rows.stop)

@@ -7,9 +7,7 @@ from diagsdp._base.record import record
 from diagsdp._base.settings import MAX_AGENTS
 from diagsdp._kernel import exchange as kernel
 
-ONLY_ROW = np.zeros(1, np.int32)
-_SPARE = MAX_AGENTS.bit_length()  # bits that a sum over all agents may need
-_SHORT = 64  # figures in a list
+ONLY_ROW = np.zeros(1, np.int32)  # selects the one row of a table that holds a single list
 
 
 @record
@@ -22,7 +20,8 @@ class FixedPoint:
     def encode(self, values: Array) -> Array:
         """Raises OverflowError if a value does not fit, or is not finite."""
         row = np.asarray(values, np.float64).reshape(1, -1)
-        return kernel.encode(row, np.array([self.exponent], np.int32), (row.size, self.words), _SPARE)
+        carry_bits = MAX_AGENTS.bit_length()  # left free, so that the sum over all agents cannot overflow
+        return kernel.encode(row, np.array([self.exponent], np.int32), (row.size, self.words), carry_bits)
 
     def total(self, lists: list[Array]) -> Floats:
         """The nearest float64 to each exact sum."""
@@ -37,5 +36,5 @@ SCALED = FixedPoint(6, -152)  # for figures in the job's units: exact from 2^−
 
 
 def for_report(length: int) -> FixedPoint:
-    """The bound is made of single figures, in any units. Long lists are Gram sums and the like, in the job's."""
-    return EVERY_FLOAT if length <= _SHORT else SCALED
+    """Short lists may enter the bound in any units, so they are exact. Long ones are Gram sums in the job's units."""
+    return EVERY_FLOAT if length <= 64 else SCALED

@@ -1,6 +1,6 @@
-"""An agent's packets: numbered on the way out; checked, put in order and freed of repeats on the way in.
+"""An agent's mailbox. It numbers outgoing packets. It checks incoming ones, puts them in order and drops repeats.
 
-Each kind is a stream of its own, so two stages can run side by side without taking each other's packets.
+Each kind of packet has its own queue, so two stages can run side by side without taking each other's packets.
 """
 
 import threading
@@ -15,39 +15,26 @@ from diagsdp._base.errors import ProtocolError
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import COLUMNS
 from diagsdp._method.costs import MOST_DENSE_ROWS
+from diagsdp._method.exchange.fixed_point import SCALED
 from diagsdp._method.messages import Kind, Packet, Pause
 
 _T = TypeVar("_T")
-Steps: TypeAlias = Generator[Packet | Pause, None, _T]
+Steps: TypeAlias = Generator[Packet | Pause, None, _T]  # a computation that yields whenever it sends or pauses
 
-MOST_AHEAD = 256  # packets that are kept for one sender
+MOST_AHEAD = 256  # the most unread packets that are kept from one sender
 _LARGEST = 1e15  # far above any scaled sum of weights, and its square still fits a float32
-_WIDTHS = {
-    Kind.FIELD: COLUMNS,
-    Kind.SPINS: COLUMNS,
-    Kind.PRODUCT: COLUMNS,
-    Kind.PROBE: COLUMNS,
-    Kind.TOTALS: 4,
-    Kind.SLOTS: 1,
-    Kind.LEFTOVER: 1,
-    Kind.SCALES: 1,
-    Kind.KEY: 4,
-}
-_MOST_WIDTH = 32 * MAX_RANK  # of the kinds whose width depends on the command
-
-
-_MOST_WORDS = 6  # of a masked number
-_LAST_KIND = max(Kind)
-_WITH_STREAMS = (Kind.ADDEND, Kind.COARSE)
-_WORDS = (Kind.KEY, Kind.COARSE)
+# The number of columns in the kinds of packet where it is fixed. Other kinds have at most `_MOST_WIDTH`.
+_WIDTHS = dict.fromkeys((Kind.FIELD, Kind.SPINS, Kind.PRODUCT, Kind.PROBE), COLUMNS)
+_WIDTHS |= {Kind.TOTALS: 4, Kind.SLOTS: 1, Kind.LEFTOVER: 1, Kind.SCALES: 1, Kind.KEY: 4}
+_MOST_WIDTH = 32 * MAX_RANK
 _NEVER_MASKED = (Kind.TOTALS, Kind.SUMMAND, Kind.LEFTOVER, Kind.SCHUR)
 
 
 class Shape(NamedTuple):
-    """Of a packet's rows."""
+    """The form in which the receiver expects a packet's rows."""
 
     columns: int
-    words: int = 0  # of each masked number; 0 for floats
+    words: int = 0  # the 64-bit words in each masked number, or 0 for floats
 
     def fits(self, values: Array) -> bool:
         return values.shape[1] == self.columns * (self.words or 1) and (values.dtype.kind == "u") == bool(self.words)
@@ -65,7 +52,7 @@ class Mailbox:
         self.bytes_sent = 0
         self._allowed: dict[tuple[int, Kind], set[tuple[int, int]]] = {}
         self._sent: Counter[int] = Counter()
-        self._filed: Counter[int] = Counter()  # by sender: the packets that have come with none missing before them
+        self._filed: Counter[int] = Counter()  # for each sender, the sequence number of the first missing packet
         self._taken: Counter[int] = Counter()
         self._early: dict[tuple[int, int], Packet] = {}
         self._streams: defaultdict[tuple[int, Kind, int], deque[Packet]] = defaultdict(deque)
@@ -95,8 +82,8 @@ class Mailbox:
             if fault:
                 raise ProtocolError(f"{self.names[self.agent]} refuses a {packet.kind.name} packet: {fault}.")
             self._early[sender, packet.sequence] = packet
-            while due := self._early.pop((sender, self._filed[sender]), None):
-                self._streams[sender, due.kind, due.stream].append(due)
+            while ready := self._early.pop((sender, self._filed[sender]), None):
+                self._streams[sender, ready.kind, ready.stream].append(ready)
                 self._filed[sender] += 1
 
     def has(self, sender: int, kind: Kind) -> bool:
@@ -104,13 +91,7 @@ class Mailbox:
             return bool(self._streams[sender, kind, 0])
 
     def poll(
-        self,
-        sender: int,
-        kind: Kind,
-        first: int = 0,
-        count: int | None = None,
-        shape: Shape | None = None,
-        stream: int = 0,
+        self, sender: int, kind: Kind, first: int = 0, count: int = -1, shape: Shape | None = None, stream: int = 0
     ) -> Array | None:
         """The values of the sender's next packet of this kind, if it has come."""
         with self._lock:
@@ -119,11 +100,8 @@ class Mailbox:
                 return None
             packet = queue.popleft()
             self._taken[sender] += 1
-        if (
-            packet.first != first
-            or count not in (None, len(packet.values))
-            or (shape and not shape.fits(packet.values))
-        ):
+        has_the_rows = packet.first == first and count in (-1, len(packet.values))
+        if not has_the_rows or (shape and not shape.fits(packet.values)):
             raise ProtocolError(
                 f"{self.names[sender]} sent {kind.name} out of turn, or in another shape than was due. "
                 "Run the same release on every host."
@@ -131,14 +109,9 @@ class Mailbox:
         return packet.values
 
     def receive(
-        self,
-        sender: int,
-        kind: Kind,
-        first: int = 0,
-        count: int | None = None,
-        shape: Shape | None = None,
-        stream: int = 0,
+        self, sender: int, kind: Kind, first: int = 0, count: int = -1, shape: Shape | None = None, stream: int = 0
     ) -> Steps[Array]:
+        """Wait for the sender's next packet of this kind. It must have `count` rows, unless that is −1."""
         while (values := self.poll(sender, kind, first, count, shape, stream)) is None:
             yield Pause.WAITING
         return values
@@ -148,18 +121,19 @@ class Mailbox:
         ranges = self._allowed.get((packet.sender, kind))
         if ranges is None or packet.receiver != self.agent:
             return "its sender is not a neighbour that may send this"
-        if not 0 <= packet.stream <= (_LAST_KIND if kind in _WITH_STREAMS else 0):
+        if packet.stream and not (kind in (Kind.ADDEND, Kind.COARSE) and 0 < packet.stream <= max(Kind)):
             return "there is no such stream"
         may_be_masked = self.masked and kind.to_owner and kind not in _NEVER_MASKED
-        types = [np.uint64] if kind in _WORDS else [np.float32, np.float64, *[np.uint64] * may_be_masked]
+        is_raw = kind in (Kind.KEY, Kind.COARSE)  # these hold 64-bit words that are not masked numbers
+        types = [np.uint64] if is_raw else [np.float32, np.float64, *[np.uint64] * may_be_masked]
         if values.ndim != 2 or values.dtype not in types:
             return "its values are not a table of the right type"
-        is_masked = kind not in _WORDS and values.dtype == np.uint64
+        is_masked = not is_raw and values.dtype == np.uint64
         rows, width = values.shape
         if kind is Kind.SCHUR:
             if width != rows + 1 or rows > MOST_DENSE_ROWS or values.dtype != np.float64:
                 return "it has the wrong shape"
-        elif not self._fits(kind, width, _MOST_WORDS if is_masked else 1):
+        elif not self._fits(kind, width, SCALED.words if is_masked else 1):
             return "its rows have the wrong length"
         elif (packet.first, rows) not in ranges:
             return "its rows are not the indices that the sender shares"
@@ -173,7 +147,7 @@ class Mailbox:
 
 
 def side_by_side(*strands: Steps[_T]) -> Steps[list[_T]]:
-    """Take turns at the strands, and wait only when all of them do."""
+    """Interleave several computations, and wait only when all of them wait. Returns their results in order."""
     results: dict[int, _T] = {}
     turns, waiting = deque(enumerate(strands)), 0
     while turns:

@@ -1,7 +1,7 @@
 """Pairwise masks (Bonawitz and others, 2017): of two partners, one adds a stream of random words and one subtracts it.
 
-The masks cancel in a sum over all who add to it, and any less than that sum is uniformly random. The partners' secrets
-are agreed afresh in each epoch, and every use has a key or a stretch of a stream to itself, so no mask is used twice.
+The masks cancel in the sum over all agents that add to it, and any partial sum is uniformly random. The partners agree
+on new secrets in each epoch. Every use gets its own key or its own stretch of a stream, so no mask is used twice.
 """
 
 from collections.abc import Sequence
@@ -21,9 +21,8 @@ from diagsdp._method.exchange.mailbox import Mailbox, Steps
 from diagsdp._method.messages import Kind
 from diagsdp._method.topology import Seat
 
-KEY_BYTES = 32
-_ZEROS = memoryview(bytes(1 << 16))  # the cipher turns these into its stream; few enough to stay in the cache
-_REACH = 4  # partners on each side, in a ring: all pairs up to 9 agents, and beyond that a cost that does not grow
+_ZEROS = memoryview(bytes(1 << 16))  # encrypting zeros gives the cipher's stream, and this many stay in the cache
+_REACH = 4  # an agent's partners on each side of it in a ring. Up to 9 agents, all pairs are therefore partners
 
 
 def partners_among(members: Sequence[int], agent: int) -> set[int]:
@@ -59,7 +58,7 @@ class Masks:
             mailbox.allow(partner, Kind.KEY, 0, 1)
 
     def agree(self) -> Steps[None]:
-        """Once, before the first use."""
+        """Agree on a secret with each partner, by X25519. Only the first call does anything."""
         if self._secrets:
             return
         mailbox, private = self._mailbox, X25519PrivateKey.generate()
@@ -90,7 +89,7 @@ class Masks:
             self.cover(integers, ONLY_ROW, partner, purpose)
 
     def cover_figure(self, report: int, integers: Array, name: str) -> None:
-        """Mask a figure of the agent's report of this number. One that another agent leaves out harms no other."""
+        """Mask one figure of a report. Each has its own key, so a figure that an agent omits spoils no other."""
         for partner in self._in_totals:
             self._apply(self._stream(partner, f"report {report} {name}"), integers, ONLY_ROW, partner)
 
@@ -98,6 +97,5 @@ class Masks:
         kernel.add(integers, rows, stream.take((len(rows), *integers.shape[1:]), "<u8"), partner < self._mailbox.agent)
 
     def _stream(self, partner: int, purpose: str) -> Stream:
-        return Stream(
-            HKDF(SHA256(), KEY_BYTES, None, f"diagsdp mask: {purpose}".encode()).derive(self._secrets[partner])
-        )
+        derivation = HKDF(SHA256(), SHA256.digest_size, None, f"diagsdp mask: {purpose}".encode())
+        return Stream(derivation.derive(self._secrets[partner]))

@@ -17,10 +17,10 @@ from diagsdp._method.topology import Seat
 if TYPE_CHECKING:
     from diagsdp._method.exchange.masks import Masks
 
-DITHER = 2**15  # units
-_UNBOUNDED = 126  # the exponent of the limit of a block that gives none: float32 ends there
-_TALLY_WORDS, _TALLY_BITS = 3, 170  # an entry above 2^−117 of the limit is exact
-_LEAST_SCALE, _SCALE_STEP = 2, 3  # exponents: most rows get the least scale, which tells nothing of them
+DITHER = 2**15  # the largest noise that is added to a masked part, in units of its last place
+_UNBOUNDED = 126  # a block that states no limit is taken to stay below 2^126, near the end of float32's range
+_TALLY_WORDS, _TALLY_BITS = 3, 170  # with these, a tally holds any entry above 2^−117 of its limit exactly
+_LEAST_SCALE, _SCALE_STEP = 2, 3  # a row's scale is 2^(2 + 3k). Most rows have k = 0, which reveals nothing of them
 
 
 @record
@@ -32,7 +32,7 @@ class Encoding:
 
 
 def scale_exponents(mass: Floats) -> Array:
-    """For each row, the exponent of a coarse bound on its mass, which its owner tells the holders."""
+    """For each row, the exponent of a coarse bound on its Σ|M_jl|, which its owner tells the holders."""
     steps = np.ceil((np.frexp(mass)[1] - _LEAST_SCALE) / _SCALE_STEP).clip(0)
     return np.asarray(_LEAST_SCALE + _SCALE_STEP * steps, np.int32)
 
@@ -42,7 +42,7 @@ class RowMasks:
         self._mailbox, self.masks, self._dither = mailbox, masks, masks.private_stream(dither_key)
         crowded = [group for group in seat.groups if len(group.holders) > 2]
         self.crowded_groups = [group.number for group in crowded]
-        self.owners = {group.owner for group in crowded} - {seat.agent}  # the far ends of the links that are masked
+        self.owners = {group.owner for group in crowded} - {seat.agent}  # those to which this agent sends masked parts
         self.holders = sorted(
             {holder for group in crowded if group.owner == seat.agent for holder in group.holders[1:]}
         )
@@ -50,9 +50,9 @@ class RowMasks:
         self._places: dict[Hashable, dict[int, Array]] = {}
 
     def encoding(self, limit: float, double: bool, roomy: bool) -> Encoding:
-        """For the products of a block whose entries are within `limit`. A complex weight may add √2.
+        """The encoding of M·x, where x's entries are within `limit`. It leaves a factor √2 for complex weights.
 
-        A `roomy` one has a word more, for weights that grow beyond the rows' scales.
+        A `roomy` encoding has one more word, for weights that multipliers push beyond the rows' scales.
         """
         bits = 63 - self._spare
         top = math.ceil(math.log2(limit)) + 1 if limit < math.inf else _UNBOUNDED + 1
@@ -70,7 +70,7 @@ class RowMasks:
         return self._encode(parts, scales + encoding.exponent, (columns, encoding.words), noise)
 
     def cover(self, integers: Array, owner: int, kind: Kind, keys: Indices, piece: Hashable) -> Array:
-        """The values of a packet. `keys` are those of the rows, and `piece` a name for them among this link's."""
+        """Mask the rows with these `keys`, as a packet's values. `piece` names that set of rows, for a cache."""
         if (owner, piece) not in self._places:
             numbers: dict[int, list[int]] = {}
             for group, partners in self.masks.in_group.items():
@@ -99,7 +99,7 @@ class RowMasks:
 
 
 def add_masked(parts: list[tuple[Indices, Array]], exponents: Array, columns: int) -> Floats:
-    """The sums of packets' values, each given with its rows' places among the `exponents`."""
+    """Add up masked packets and decode the sums. Each packet comes with its rows' positions in `exponents`."""
     total = np.zeros((len(exponents), columns, parts[0][1].shape[1] // columns), np.uint64)
     for places, values in parts:
         kernel.add(total, places, values.reshape(len(values), *total.shape[1:]), False)
@@ -117,7 +117,7 @@ def tally(
 ) -> Steps[Floats]:
     """For each row of `table`, the sum of the other holders' rows, if this agent owns it.
 
-    `links` are the rows that it borrows by owner, and those that it owns by holder, in the `order` of that name.
+    `links` has the borrowed rows by owner, and the owned rows by holder. `order` names their order, for a cache.
     """
     (owners, holders), columns = links, table.shape[1]
     for owner, rows in owners.items():
@@ -141,7 +141,7 @@ def tally(
 
 
 def tally_exponent(limit: float) -> int:
-    """Of the unit in which a masked `tally` counts."""
+    """A masked `tally` counts in units of 2 to this power."""
     return math.frexp(limit)[1] - _TALLY_BITS
 
 

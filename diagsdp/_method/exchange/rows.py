@@ -1,5 +1,6 @@
 """The exchange of shared rows, which every stage of the method is made of.
 
+The agents that have a row are its *holders*. One of them *owns* it and updates it, and the others *borrow* it.
 A holder sends its part of g_j to the owner (`send_parts`, `collect_parts`), and the owner sends the new row back
 (`push`, `pull`). V, the rounding's replicas and the certificate's probes all travel this way, each in a `Block`.
 Where a row has three holders or more, `send_parts` masks the parts, and the owner can read only their sum.
@@ -11,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.record import record
 from diagsdp._kernel.exchange import multiply_precisely
-from diagsdp._method.exchange.links import Link
 from diagsdp._method.exchange.mailbox import Mailbox, Shape, Steps
 from diagsdp._method.exchange.row_masks import Encoding, RowMasks, add_masked, tally
 from diagsdp._method.local.block import Block
@@ -22,9 +23,26 @@ from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import expect
 from diagsdp._method.setup.commands import Begin
 
-_FULL = 2**15 - 1  # stands for 1 in a coarse row
-_OFF_LINKS = (Kind.SUMMAND, Kind.SUM, Kind.SCHUR, Kind.ADDEND, Kind.KEY)  # the kinds that do not hold shared rows
-_LINK_KINDS = {way: [kind for kind in Kind if kind.to_owner == way and kind not in _OFF_LINKS] for way in (False, True)}
+_FULL = 2**15 - 1  # the 16-bit integer that stands for 1 in a coarse row
+
+
+@record
+class Link:
+    """The rows that one agent borrows from another, in their order on the wire, and each slot's range among them."""
+
+    rows: Indices
+    slots: dict[int, slice]
+
+    @classmethod
+    def by_slot(cls, rows: Indices, slot_of: Indices) -> "Link":
+        rows = rows[np.argsort(slot_of[rows], kind="stable")]
+        slots, firsts = np.unique(slot_of[rows], return_index=True)
+        ends = [*firsts[1:].tolist(), len(rows)]
+        return cls(rows, dict(zip(slots.tolist(), map(slice, firsts.tolist(), ends), strict=True)))
+
+    def piece(self, slot: int | None) -> slice:
+        """The range of one slot's rows, or of all rows if `slot` is None."""
+        return slice(0, len(self.rows)) if slot is None else self.slots[slot]
 
 
 @dataclass
@@ -36,7 +54,7 @@ class Exchange:
     holders: dict[int, Link]  # the rows that it owns, by their other holders
     keys: Array  # for each shared row, a name that all its holders agree on
     masks: RowMasks | None
-    scales: Array  # for each shared row, the exponent of its masked parts
+    scales: Array  # for each shared row, the exponent that scales its parts when they are masked
 
     @property
     def owned(self) -> int:
@@ -44,7 +62,7 @@ class Exchange:
 
     @cached_property
     def phases(self) -> list[tuple[int, list[int]]]:
-        """DSA's order after the private rows: slots, each with the owners (this agent too) that update it at once."""
+        """The order in which DSA updates shared rows. Each phase is a slot, and the owners that update it at once."""
         colours, me = self.constants.colours, self.mailbox.agent
         phases = {(colours[me], slot): [me] for slot in range(len(self.layout.slots))}
         for owner, link in self.owners.items():
@@ -59,7 +77,7 @@ class Exchange:
     def send_parts(
         self, block: Block, owners: list[int] | None = None, slot: int | None = None, parts: Array | None = None
     ) -> Steps[None]:
-        """`parts`, with a row for each borrowed row, go in place of the block's products."""
+        """Send the owners this agent's part of M·x for the rows that it borrows, or else the given `parts`."""
         kind = Kind(block.kind - 1)
         for owner in self.owners if owners is None else owners:
             piece = self.owners[owner].piece(slot)
@@ -80,7 +98,7 @@ class Exchange:
         return self._products(block, rows, bool(self.masks and self.masks.owners)) if len(rows) else block.x[:0].copy()
 
     def _products(self, block: Block, rows: Array, precise: bool) -> Array:
-        """Masked parts are `precise`: rounding errors of float32 would tell which edges were summed together."""
+        """Parts to be masked are `precise`, since float32's rounding errors would show which edges one agent holds."""
         products = np.empty((len(rows), block.x.shape[1]), np.float64 if precise else block.x.dtype)
         if precise:
             multiply_precisely(block.local, rows, products)
@@ -97,11 +115,11 @@ class Exchange:
         return parts
 
     def shape(self, block: Block, holder: int) -> Shape:
-        """Of the parts that this holder sends."""
+        """The form in which this holder sends its parts."""
         return Shape(block.columns, self._encoding(block).words if self.masks and holder in self.masks.holders else 0)
 
     def add_up(self, block: Block, parts: dict[int, Array], slot: int | None = None) -> None:
-        """Masked parts must all be of one exchange."""
+        """Set `block.external` to the sum of the holders' parts. Masks cancel only if all are of one exchange."""
         offset = self.layout.first_shared
         span = Span(offset, self.owned, 0, 0) if slot is None else self.layout.slots[slot]
         within = slice(span.first - offset, span.last - offset)
@@ -151,13 +169,10 @@ class Exchange:
         No sum of absolute values may exceed `limit`, which is the same at all agents.
         """
         shared = self.layout.first_shared
-        owners, holders = (
-            {peer: link.rows - shared for peer, link in side.items()} for side in (self.owners, self.holders)
-        )
-        sums = table[: self.owned].astype(float)
-        others = yield from tally(
-            self.mailbox, self.masks, (owners, holders), self.keys, table[shared:] + 0.0, limit, "by slot"
-        )
+        owners = {peer: link.rows - shared for peer, link in self.owners.items()}
+        holders = {peer: link.rows - shared for peer, link in self.holders.items()}
+        sums, own = table[: self.owned].astype(float), table[shared:] + 0.0
+        others = yield from tally(self.mailbox, self.masks, (owners, holders), self.keys, own, limit, "by slot")
         sums[shared:] += others[: self.owned - shared]
         return sums
 
@@ -170,7 +185,8 @@ class Exchange:
 
 def allow_links(mailbox: Mailbox, peers: dict[int, list[slice]], to_owner: bool) -> None:
     """Let each peer send the packets of one direction, for these pieces of its link."""
+    without_rows = (Kind.SUMMAND, Kind.SUM, Kind.SCHUR, Kind.ADDEND, Kind.KEY)
     for peer, pieces in peers.items():
-        for kind in _LINK_KINDS[to_owner]:
+        for kind in (kind for kind in Kind if kind.to_owner == to_owner and kind not in without_rows):
             for piece in pieces:
                 mailbox.allow(peer, kind, piece.start, piece.stop - piece.start)

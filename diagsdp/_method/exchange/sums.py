@@ -13,19 +13,25 @@ from diagsdp._method.messages import Kind
 if TYPE_CHECKING:
     from diagsdp._method.exchange.masks import Masks
 
-MOST_DIRECT = 16  # agents that all send to each other, in one trip. More go through agent 0, in two
+MOST_DIRECT = 16  # up to this many agents send their terms to each other, in one trip. More go through agent 0, in two
 
 
 class Sums:
-    """`start` sends and does not wait, so a sum can travel beside an exchange. Each `stream` has one under way."""
+    """`start` sends without waiting, so a sum can travel beside an exchange. A `stream` carries one sum at a time."""
 
     def __init__(self, mailbox: Mailbox, masks: "Masks | None" = None) -> None:
         self._mailbox = mailbox
-        self._masks = masks if len(mailbox.names) > 2 else None  # of two, each can subtract its own from the sum
+        # Masks are of no use between two agents, since each can subtract its own term from the sum.
+        self._masks = masks if len(mailbox.names) > 2 else None
         self._own: dict[Kind, Array] = {}
         agents, me = len(mailbox.names), mailbox.agent
         self._direct = agents <= MOST_DIRECT
         self.peers = [peer for peer in range(agents) if peer != me] if self._direct or not me else [0]
+
+    def allow(self, rank_one: bool) -> None:
+        """Let the peers send their terms. `rank_one` tells whether M has such a term."""
+        for peer in self.peers:
+            self._mailbox.allow(peer, Kind.ADDEND, 0, 1)
 
     def start(self, stream: Kind, values: Array) -> Steps[None]:
         assert stream not in self._own

@@ -9,13 +9,13 @@ from diagsdp._method.messages import Kind
 
 @dataclass
 class Block:
-    """A value for each row, and the kernel's views of it."""
+    """A matrix x with a row for each of the agent's indices, and the kernel's operators that multiply it by M."""
 
     x: Array
-    columns: int  # the rest of a row is zero padding
-    kind: Kind  # of the packets that carry its rows; the parts of their products are the kind before
+    columns: int  # the columns in use. The rest of a row is zero padding
+    kind: Kind  # the kind of packet that carries its rows. The holders' parts of M·x travel as the kind before it
     local: Field  # multiplies by this agent's couplings alone
-    whole: Field  # adds `external` and the rank-one term: right for the rows that the agent owns
+    whole: Field  # also adds `external` and the rank-one term, which gives all of M·x on the owned rows
     external: Array  # the other holders' parts, for the owned shared rows
     z: Array  # Σ u_j·x_j over all agents
-    limit: float  # on the size of the entries of x, the same at all agents. Masked parts are fixed-point on this scale
+    limit: float  # a bound on the entries of x that is the same at all agents. It sets the scale of masked parts

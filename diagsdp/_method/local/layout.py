@@ -17,7 +17,7 @@ from diagsdp._method.topology import colour_table
 
 _BLOCK = 4096  # rows that are sorted together, and stay in the cache meanwhile
 _TASK = 2 * _BLOCK  # the fewest rows that are worth handing to a thread
-_MOST_TASKS = 64
+_MOST_TASKS = 64  # bounds the table of which tasks are joined by an edge
 
 
 @record
@@ -36,10 +36,10 @@ Stage: TypeAlias = list[Span]  # spans with no edge between them, which threads 
 @record
 class Layout:
     order: Indices  # the part's row at each position
-    position: Indices  # the inverse
-    batches: Array  # bounds of short runs of rows with no edge between them
-    before_shared: list[Stage]  # private rows
-    beside_shared: Stage  # the last private rows: no edge joins them to a shared one, so they need not come first
+    position: Indices  # the position of each of the part's rows
+    batches: Array  # the bounds of batches, which are short runs of rows with no edge between them
+    before_shared: list[Stage]  # the private rows that a sweep updates before the shared ones
+    beside_shared: Stage  # private rows with no edge to a shared row, which can be updated during an exchange
     slots: list[Span]  # the owned shared rows, which are updated slot by slot
     first_shared: int
     first_borrowed: int
@@ -113,7 +113,7 @@ def _nearby_order(matrix: Matrix) -> Indices:
 
 
 def _colour_tasks(matrix: Matrix, private: Indices, task_size: int) -> Indices | None:
-    """Give consecutive pieces of the private rows a stage each, or None if too few of them could run together."""
+    """Colour the tasks, which are consecutive pieces of the private rows. None if too few could run in parallel."""
     count = -(-len(private) // task_size)
     if count < 8:
         return np.arange(count)

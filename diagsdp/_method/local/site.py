@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from diagsdp._base.arrays import Array, Floats
-from diagsdp._kernel import COLUMNS, Field32, Field64, Matrix, aligned_zeros, padded
+from diagsdp._kernel import Field32, Field64, Matrix, aligned_zeros, padded
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
 from diagsdp._method.exchange.rows import Exchange
 from diagsdp._method.exchange.sums import Sums
@@ -18,7 +18,7 @@ from diagsdp._method.messages import Kind
 from diagsdp._method.setup.commands import Begin
 from diagsdp._method.setup.slots import Totals
 
-CHUNK = 8192  # rows at a time, where a temporary for all of them would be large
+CHUNK = 8192  # the rows that are handled at a time where a temporary array for all rows would be large
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Site:
     sigma: float  # the weight of the rank-one term, or 0
     threads: Threads
     exchange: Exchange
+    sums: Sums
     revision: int = 0  # counts the changes of the weights, σ and `mass`, which only constraints make
 
     @property
@@ -53,17 +54,12 @@ class Site:
     def _narrow_weights(self) -> Array:
         return self.matrix.weights.astype(np.float32)
 
-    @cached_property
-    def sums(self) -> Sums:
-        """Sums over all agents, in a job whose agents all have `Feature.UNORDERED`."""
-        return Sums(self.mailbox, self.exchange.masks.masks if self.exchange.masks else None)
-
     def weights_changed(self) -> None:
         self.revision += 1
         vars(self).pop("_narrow_weights", None)
 
     def block(self, columns: int, dtype: DTypeLike, kind: Kind, limit: float | None = None) -> Block:
-        """Zeros. Entries are taken to stay within ±1, and probes to be unbounded, unless `limit` says otherwise."""
+        """A block of zeros. `limit` bounds its future entries: by default it is 1, or infinite for a probe."""
         if limit is None:
             limit = np.inf if kind in (Kind.PROBE, Kind.BOUNDARY_PROBE) else 1.0
         x = aligned_zeros(self.matrix.size, padded(columns), dtype)
@@ -85,46 +81,22 @@ class Site:
         return [slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK)]
 
     def run_private(self, work: Work, stages: list[Stage] | None = None) -> float:
-        """Do `work` on all private rows, on several threads where that is the same as one. Returns its sum."""
+        """Do `work` on the private rows, and add up its results. The number of threads does not change them."""
         total = 0.0
         for stage in self.layout.private if stages is None else stages:
             total += sum(self.threads.run(work, stage))
         return total
 
     def gather(self, block: Block) -> Steps[dict[int, Array]]:
-        """Make `block.whole` right for all owned rows: the holders' parts and the rank-one sum, in one trip."""
+        """Fetch the holders' parts and the rank-one sum, which `block.whole` needs, in one trip. Returns the parts."""
         yield from self.exchange.send_parts(block)
         yield from self.sum_rank_one(block)
         return (yield from self.exchange.collect_parts(block))
 
     def sum_rank_one(self, block: Block) -> Steps[None]:
-        """Set the block's z."""
-        if not self.sigma:
-            return
-        own = self._rank_one_share(block)
-        if self.constants.unordered or self.mailbox.alone:
+        """Set the block's z to Σ u_j·x_j over all agents, if M has a rank-one term."""
+        if self.sigma:
+            own = np.zeros(block.columns)
+            for rows in self.chunks(self.owned):
+                own += (self.totals.u[rows].astype(block.x.dtype) @ block.x[rows])[: block.columns]
             block.z[: block.columns] = yield from self.sums.total(block.kind, own)
-        else:
-            block.z[: block.columns] = yield from self._sum_through_first(own)
-
-    def _rank_one_share(self, block: Block) -> Floats:
-        share = np.zeros(block.columns)
-        for rows in self.chunks(self.owned):
-            share += (self.totals.u[rows].astype(block.x.dtype) @ block.x[rows])[: block.columns]
-        return share
-
-    def _sum_through_first(self, own: Floats) -> Steps[Floats]:
-        """As agents without `Feature.UNORDERED` do it."""
-        mailbox = self.mailbox
-        z = np.zeros((1, mailbox.rank + COLUMNS))
-        z[0, : len(own)] = own
-        if mailbox.agent:
-            yield mailbox.post(0, Kind.SUMMAND, z)
-            z = yield from mailbox.receive(0, Kind.SUM)
-        else:
-            others = range(1, len(mailbox.names))
-            for other in others:
-                z = z + (yield from mailbox.receive(other, Kind.SUMMAND))
-            for other in others:
-                yield mailbox.post(other, Kind.SUM, z)
-        return z[0, : len(own)]

@@ -19,9 +19,10 @@ def update_in_order(site: Site, block: Block, update: Work) -> Steps[float]:
 
 
 def update_at_once(site: Site, block: Block, update: Work) -> Steps[float]:
-    """As `update_in_order`, in one exchange. A row does not see the change at the far end of `totals.unordered`.
+    """Update the private rows, and then all shared rows in one exchange.
 
-    The block's z must be right beforehand, and is right afterwards.
+    Shared rows may miss each other's changes, so `update` must damp them by `totals.unordered`. The block's z must be
+    up to date at the start, and is so again at the end.
     """
 
     def exchange() -> Steps[None]:
@@ -40,7 +41,7 @@ def update_at_once(site: Site, block: Block, update: Work) -> Steps[float]:
 
 
 def _private_stages(site: Site) -> tuple[list[Stage], Stage]:
-    """Those that come before the shared rows, and the one that may go beside them."""
+    """The private rows to update before the shared rows, and those to update while packets travel."""
     if site.sigma or not site.exchange.phases:  # a rank-one term links every row to the shared ones
         return site.layout.private, []
     return site.layout.before_shared, site.layout.beside_shared
@@ -59,7 +60,7 @@ def _update_shared(site: Site, block: Block, update: Work, results: list[float])
 
 
 def overlap(site: Site, exchange: Steps[None], work: Work, stage: Stage) -> Steps[float]:
-    """Do `work` on spans that have no part in the exchange, whenever that has to wait. Returns its sum."""
+    """Run an exchange, and while it waits do `work` on spans that it does not touch. Returns the sum of the results."""
     results: list[float] = []
     for step in exchange:
         if step is Pause.WAITING and len(results) < len(stage):

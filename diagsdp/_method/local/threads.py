@@ -25,7 +25,7 @@ class Threads:
         return results
 
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
-        """The results in the order of the tasks. The caller works too, since a future for each task costs too much."""
+        """Return the results in order. All threads draw from one queue, since a future for each task is too slow."""
         if self._pool is None or len(tasks) < 2:
             return [work(task) for task in tasks]
         results: dict[int, _Result] = {}

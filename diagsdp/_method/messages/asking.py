@@ -1,4 +1,4 @@
-"""Two commands as one. The agents carry them out side by side, so that their packets share trips."""
+"""How the coordinator gives a command, or two at once so that their packets share network trips."""
 
 from collections.abc import Generator, Sequence
 from typing import Any, Self, TypeAlias, TypeVar, cast
@@ -6,12 +6,12 @@ from typing import Any, Self, TypeAlias, TypeVar, cast
 from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Command, Figures, Report
 
-_PREFIXES = ("first.", "second.")  # of the names in the report, since both commands may use one name
+_PREFIXES = ("first.", "second.")  # these keep the figures of the two commands apart in one report
 
 
 @record
 class Both(Figures):
-    """The reports as they came: only the two commands know how to merge their halves."""
+    """The unmerged reports on a `Together`. Each of its two commands merges its own half of them."""
 
     reports: Sequence[Report]
     names: Sequence[str]
@@ -23,7 +23,7 @@ class Both(Figures):
 
 @record
 class Together(Answered[Both]):
-    """The two must use different kinds of packet, and neither may change what the other reads."""
+    """Two commands at once. They must use different kinds of packet, and neither may change what the other reads."""
 
     first: Command
     second: Command
@@ -57,7 +57,7 @@ def ask(command: Answered[_F]) -> Commands[_F]:
 def together(first: Commands[_T], second: Commands[_U], at_once: bool = True) -> Commands[tuple[_T, _U]]:
     """Run two stages side by side: their k-th commands go out as one, which lasts as long as the longer.
 
-    That needs `Feature.UNORDERED`. If not `at_once`, the stages run one after the other.
+    If not `at_once`, the stages run one after the other.
     """
     if not at_once:
         return (yield from first), (yield from second)
@@ -65,17 +65,17 @@ def together(first: Commands[_T], second: Commands[_U], at_once: bool = True) ->
     results: dict[int, Any] = {}
     answers: dict[int, Any] = {0: None, 1: None}
     while True:
-        due: dict[int, Command] = {}
+        pending: dict[int, Command] = {}
         for number, figures in answers.items():
             try:
-                due[number] = stages[number].send(figures)
+                pending[number] = stages[number].send(figures)
             except StopIteration as done:
                 results[number] = done.value
-        if not due:
+        if not pending:
             return results[0], results[1]
-        if len(due) == 2:
-            pair = Together(due[0], due[1])
+        if len(pending) == 2:
+            pair = Together(pending[0], pending[1])
             answers = dict(enumerate(pair.split((yield from ask(pair)))))
         else:
-            [(number, command)] = due.items()
+            [(number, command)] = pending.items()
             answers = {number: (yield command)}

@@ -72,7 +72,7 @@ class Report:
 
 @record
 class Figures:
-    """An answer with no figure, and the base of all others. A field that may be None is None unless all give it."""
+    """The base of all answers to commands. Once merged, an optional field is None unless every agent gave it."""
 
     def as_report(self, cover: Cover | None = None) -> Report:
         report = Report()
@@ -89,7 +89,7 @@ class Figures:
             elif cover and rule.merge in _SUMMED:
                 report.masked[name] = _mask(np.ravel(value), name, cover)
             else:
-                report.sums[name] = (float(value),) if rule.kind is float else _as_tuple(value)
+                report.sums[name] = (float(value),) if rule.kind is float else tuple(np.ravel(value).tolist())
         return report
 
     @classmethod
@@ -112,12 +112,12 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 class Command:
     """What the coordinator tells all agents at once."""
 
-    figures: ClassVar[type[Figures]]  # with which they answer
-    wire_name: ClassVar[str]  # of its twin in proto/, which never changes
+    figures: ClassVar[type[Figures]]  # the type of the agents' answer
+    wire_name: ClassVar[str]  # the name of its message in proto/, which never changes
 
 
 class Answered(Command, Generic[_F]):
-    """A command, with the type of its figures in brackets."""
+    """`Answered[F]` is a command that the agents answer with figures of type F."""
 
     def __init_subclass__(cls, wire_name: str | None = None) -> None:
         cls.wire_name = wire_name or cls.__name__
@@ -129,26 +129,23 @@ class Answered(Command, Generic[_F]):
 def shaped(figures: Floats, *shape: int) -> Floats:
     """A list of figures in the shape that its command calls for."""
     if figures.size != math.prod(shape):
-        raise ProtocolError(
-            f"the agents reported {figures.size} numbers where {math.prod(shape)} were due. "
-            "Run the same release on every host."
-        )
+        raise _mismatch(f"the agents reported {figures.size} numbers where {math.prod(shape)} were due")
     return figures.reshape(shape)
 
 
 def require(holds: bool, what: str) -> None:
-    """An agent's check of a command."""
+    """Refuse a command, which `what` describes, unless the condition holds."""
     if not holds:
-        raise ProtocolError(f"the orchestrator sent {what}. Run the same release on every host.")
+        raise _mismatch(f"the orchestrator sent {what}")
 
 
 _T = TypeVar("_T")
 
 
 def expect(state: _T | None) -> _T:
-    """What an earlier command should have left at an agent."""
+    """Return state that an earlier command should have made. If it is missing, refuse the present command."""
     if state is None:
-        raise ProtocolError("the orchestrator gave a command out of turn. Run the same release on every host.")
+        raise _mismatch("the orchestrator gave a command out of turn")
     return state
 
 
@@ -163,8 +160,8 @@ class _Rule(NamedTuple):
 
     def merge_from(self, reports: Sequence[Report], names: Sequence[str]) -> object:
         if len(reports) == 1 and (only := reports[0].sums.get(self.wire_name)) and not reports[0].masked:
-            self._check(names[0], only, [only])  # the short way, since this is much of a small solve's time
-            return only[0] if self.kind is float else only if self.merge in _LISTED else _as_array(only)
+            self._check(names[0], only, [only])  # a shortcut, as merging is much of a small solve's time
+            return only[0] if self.kind is float else only if self.merge in _LISTED else np.array(only, float)
         if self.merge is Merge.NESTED:
             first = _rules(self.kind)[0].wire_name
             is_given = all(first in report.sums or first in report.masked for report in reports)
@@ -181,11 +178,9 @@ class _Rule(NamedTuple):
         if self.merge in _LISTED:
             return tuple(value for values in lists for value in values)
         if self.kind is not float:
-            return np.sum(list(map(_as_array, lists)), axis=0)
+            return np.array(lists, float).sum(axis=0)
         numbers = [values[0] for values in lists]
-        return (
-            max(numbers) if self.merge is Merge.MAX else min(numbers) if self.merge is Merge.MIN else math.fsum(numbers)
-        )
+        return math.fsum(numbers) if self.merge in _SUMMED else (max if self.merge is Merge.MAX else min)(numbers)
 
     def _unmask(self, given: list[Masked | None], names: Sequence[str]) -> object:
         lists = [masked for masked in given if masked]
@@ -202,9 +197,7 @@ class _Rule(NamedTuple):
         return float(total[0]) if self.kind is float else total
 
     def _misreported(self, agent: str) -> ProtocolError:
-        return ProtocolError(
-            f"{agent} did not report `{self.wire_name}` as the protocol has it. Run the same release on every host."
-        )
+        return _mismatch(f"{agent} did not report `{self.wire_name}` as the protocol has it")
 
     def _check(self, agent: str, values: tuple[float, ...] | None, lists: list[tuple[float, ...]]) -> None:
         single = self.kind is float or self.merge is Merge.EACH
@@ -214,14 +207,6 @@ class _Rule(NamedTuple):
             raise _not_finite(agent, self.wire_name)
 
 
-def _as_tuple(values: tuple[float, ...] | Array) -> tuple[float, ...]:
-    return values if isinstance(values, tuple) else tuple(np.ravel(values).tolist())
-
-
-def _as_array(values: tuple[float, ...]) -> Floats:
-    return np.fromiter(values, float, len(values))
-
-
 def _mask(values: Array, name: str, cover: Cover) -> Masked:
     try:
         integers = fixed_point.for_report(len(values)).encode(values)
@@ -229,6 +214,10 @@ def _mask(values: Array, name: str, cover: Cover) -> Masked:
         raise _not_finite("this agent", name) from None
     cover(integers, name)
     return Masked(len(values), integers.astype("<u8", copy=False).tobytes())
+
+
+def _mismatch(fault: str) -> ProtocolError:
+    return ProtocolError(f"{fault}. Run the same release on every host.")
 
 
 def _not_finite(who: str, figure: str) -> RunError:

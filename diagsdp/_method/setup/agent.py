@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from math import inf
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import RunError
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import Matrix
+from diagsdp._method import tuning_exchange as tuning
+from diagsdp._method.compat import exchange as compat
 from diagsdp._method.constraints.cells import with_room
 from diagsdp._method.descent.iterate import Iterate
-from diagsdp._method.exchange.links import Link, Sharing
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
 from diagsdp._method.exchange.row_masks import RowMasks
-from diagsdp._method.exchange.rows import Exchange, allow_links
+from diagsdp._method.exchange.rows import Exchange, Link, allow_links
 from diagsdp._method.exchange.sums import Sums
 from diagsdp._method.features import Feature
 from diagsdp._method.groups.commands import Normalize, Weigh, Weighed
@@ -27,7 +29,7 @@ from diagsdp._method.local.threads import Threads
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.commands import Arranged, Begin, SetupCommand, Survey, Surveyed
-from diagsdp._method.setup.slots import Agreement, Totals
+from diagsdp._method.setup.slots import Agreement, Sharing, Totals
 from diagsdp._method.topology import Seat
 from diagsdp._problems.quadratic import Quadratic
 
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
 
 
 class Purpose(IntEnum):
-    """Each use of chance has a stream of its own, so that one does not move another."""
+    """Each use of random numbers has its own stream, so that more draws for one do not change the others."""
 
     START = 0
     ROUNDING = 1
@@ -45,7 +47,18 @@ class Purpose(IntEnum):
     DITHER = 4
 
 
+class Protocol(NamedTuple):
+    """What an agent does differently in a job with a daemon of release 0.1.0. The defaults are today's."""
+
+    sums: type[Sums] = Sums
+    agreement: type[Agreement] = Agreement
+    figures: Callable[[Arranged], Arranged] = lambda arranged: arranged
+    most_sweeps_per_round: float = tuning.DAA_MOST_SWEEPS_PER_ROUND
+
+
 class Setup:
+    """What an agent knows in one epoch, which is a run with one set of agents. The other stages are made from it."""
+
     def __init__(
         self,
         part: Quadratic,
@@ -60,21 +73,21 @@ class Setup:
     ) -> None:
         _check_seat(seat, len(offered))
         if start is not None and len(start) < part.size:
-            start = np.vstack([start, np.eye(1, start.shape[1])])  # the anchor
+            start = np.vstack([start, np.eye(1, start.shape[1])])  # a start has no row for the anchor
         self.part, self.clock = with_room(part, len(seat.names) == 1), clock
         self.trusted = trusted and not require_masks
         self.mailbox = Mailbox(seat.agent, seat.names)
         self.threads = Threads(1 if part.rank_one else threads, clock)
         self.iterate: Iterate | None = None
-        self.masks: Masks | None = None  # from the first command on, unless Begin does without
-        if {Feature.MASKS, Feature.UNORDERED} <= features and len(seat.names) > 1:
+        self.masks: Masks | None = None  # these mask the reports from the first command on, until Begin drops them
+        if compat.all_can_mask(features) and not self.mailbox.alone:
             from diagsdp._method.exchange import masks  # a solve in one process need not load the ciphers
 
             self.masks = masks.Masks(self.mailbox, seat)
-        self._seat, self._require_masks = seat, require_masks
-        self._start = start
+        self._seat, self._require_masks, self._start = seat, require_masks, start
         self._sharing = Sharing.of(seat, np.asarray(offered)[seat.members], part.size)
         self._constants: Begin | None = None
+        self.protocol, self._sums = Protocol(), Sums(self.mailbox)  # Begin settles both
 
     @property
     def parent(self) -> int:
@@ -100,7 +113,11 @@ class Setup:
         return self.iterate.snapshot() if self.iterate else self._start
 
     def perform(self, command: SetupCommand[Any]) -> Steps[Figures]:
-        self._insist_on_masks(self.masks is not None and (not isinstance(command, Begin) or command.masks))
+        if self._require_masks and (self.masks is None or (isinstance(command, Begin) and not command.masks)):
+            raise RunError(
+                f"{self.mailbox.names[self.mailbox.agent]} sets require_masks, and this job would run without masks. "
+                "They need two agents or more, and a release that has them on every host."
+            )
         if self.masks:
             yield from self.masks.agree()
         match command:
@@ -116,13 +133,6 @@ class Setup:
                 self._accept(command)
                 return Figures()
         return (yield from self._arrange())
-
-    def _insist_on_masks(self, masked: bool) -> None:
-        if self._require_masks and not masked:
-            raise RunError(
-                f"{self.mailbox.names[self.mailbox.agent]} sets require_masks, and this job would run without masks. "
-                "They need two agents or more, and a release that has them on every host."
-            )
 
     def _survey(self, command: Survey) -> Surveyed:
         part, matrix = self.part, Matrix.of(self.part.couplings)
@@ -163,7 +173,7 @@ class Setup:
         require(1 <= constants.rank <= MAX_RANK, f"a rank outside 1 to {MAX_RANK}")
         require(len(constants.colours) == len(constants.parents) == agents, "the wrong number of colours or parents")
         require(all(-1 <= parent < child for child, parent in enumerate(constants.parents)), "a parent out of range")
-        require(0 < constants.scale < np.inf and 0 < constants.floor < np.inf, "a scale that is not positive")
+        require(0 < constants.scale < inf and 0 < constants.floor < inf, "a scale that is not positive")
         require(constants.complex or not self.part.is_complex, "a real job to an agent with a complex matrix")
         require(not (constants.complex and constants.rank % 2), "an odd rank for complex rows")
         require(not constants.masks or (self.masks is not None and constants.unordered), "masks that some agent lacks")
@@ -174,70 +184,61 @@ class Setup:
             allow_links(mailbox, {peer: [slice(0, len(rows))] for peer, rows in side.items()}, to_owner)
         for child in self.children:
             mailbox.allow(child, Kind.SCHUR)
-        if constants.unordered:
-            for peer in Sums(mailbox).peers:
-                mailbox.allow(peer, Kind.ADDEND, 0, 1)
-        elif self.part.rank_one:
-            for peer in [0] if mailbox.agent else range(1, agents):
-                mailbox.allow(peer, Kind.SUM if mailbox.agent else Kind.SUMMAND, 0, 1)
+        if not constants.unordered:
+            self.protocol = Protocol(compat.SumsThroughFirst, compat.AgreementWithoutTally, compat.fewer_figures, inf)
+        self._sums = self.protocol.sums(mailbox, self.masks)
+        self._sums.allow(self.part.rank_one is not None)
 
     def _arrange(self) -> Steps[Arranged]:
         require(self.iterate is None, "Arrange twice")
-        constants = expect(self._constants)
-        masks = None
-        if self.masks:
-            masks = RowMasks(self.mailbox, self.masks, self._seat, self.random(Purpose.DITHER).bytes(32))
-        site = yield from arrange(self.mailbox, self.part, self._sharing, constants, self.threads, masks)
-        self.iterate = Iterate(site, self._start, self.random(Purpose.START), self.trusted)
-        self._start = None
-        totals = site.totals
-        arranged = Arranged(float(site.metric.sum()), float(site.mass.sum()), float(totals.leftover.any()))
-        if not site.constants.unordered:
-            return arranged
+        site = yield from self._make_site(expect(self._constants))
+        self.iterate, self._start = Iterate(site, self._start, self.random(Purpose.START), self.trusted), None
+        totals, slots = site.totals, (float(len(site.layout.slots)),)
+        trace, mass, stale = float(site.metric.sum()), float(site.mass.sum()), float(totals.leftover.any())
         elsewhere, unordered = float(totals.elsewhere.sum()), float(totals.unordered.sum())
-        return replace(arranged, slots=(float(len(site.layout.slots)),), elsewhere=elsewhere, unordered=unordered)
+        return self.protocol.figures(Arranged(trace, mass, stale, slots, elsewhere, unordered))
 
+    def _make_site(self, constants: Begin) -> Steps[Site]:
+        """Agree on the slots with the other holders. Then put the matrix in sweep order, and scale it."""
+        mailbox, part, sharing, matrix = self.mailbox, self.part, self._sharing, Matrix.of(self.part.couplings)
+        masks = RowMasks(mailbox, self.masks, self._seat, self.random(Purpose.DITHER).bytes(32)) if self.masks else None
+        agreement = self.protocol.agreement(mailbox, sharing, matrix, constants, masks)
+        u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
+        totals = yield from agreement.reach(part.diagonal, u)
+        slot_of = agreement.slot_of
 
-def arrange(
-    mailbox: Mailbox, part: Quadratic, sharing: Sharing, constants: Begin, threads: Threads, masks: RowMasks | None
-) -> Steps[Site]:
-    matrix = Matrix.of(part.couplings)
-    agreement = Agreement(mailbox, sharing, matrix, constants, masks)
-    totals = yield from agreement.reach(part.diagonal, part.rank_one.vector if part.rank_one else np.zeros(part.size))
-    slot_of = agreement.slot_of
+        # Rows are laid out by their numbers in the part, since their order on the wire differs from run to run.
+        owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
+        slots = [owned[slot_of[owned] == slot] for slot in range(int(slot_of[owned].max(initial=-1)) + 1)]
+        borrowed = np.flatnonzero((sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent))
+        borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
+        layout = lay_out(matrix, slots, borrowed)
 
-    # Rows are laid out by their own numbers: the order on the wire follows the digests, which differ from run to run.
-    owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
-    slots = [owned[slot_of[owned] == slot] for slot in range(int(slot_of[owned].max(initial=-1)) + 1)]
-    borrowed = np.flatnonzero((sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent))
-    borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
-    layout = lay_out(matrix, slots, borrowed)
-
-    matrix = matrix.permuted(layout.order)
-    for weights in (matrix.weights, matrix.imaginary):
-        if weights is not None:
-            weights /= constants.scale
-    slot_at = slot_of[layout.order]
-    links = []
-    for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
-        links.append({peer: Link.by_slot(layout.position[rows], slot_at) for peer, rows in side.items()})
-        allow_links(mailbox, {peer: list(link.slots.values()) for peer, link in links[-1].items()}, to_owner)
-    order = layout.order[: layout.first_borrowed]
-    totals = Totals(*(column[order] if column.any() else np.zeros(len(order)) for column in vars(totals).values()))
-    sigma = part.rank_one.weight / constants.scale if part.rank_one else 0.0
-    shared = layout.order[layout.first_shared :]
-    keys, scales = sharing.keys[shared], agreement.scales[shared]
-    exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales)
-    return Site(mailbox, constants, matrix, layout, totals, sigma, threads, exchange)
+        matrix = matrix.permuted(layout.order)
+        for weights in (matrix.weights, matrix.imaginary):
+            if weights is not None:
+                weights /= constants.scale
+        slot_at = slot_of[layout.order]
+        links = []
+        for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
+            links.append({peer: Link.by_slot(layout.position[rows], slot_at) for peer, rows in side.items()})
+            allow_links(mailbox, {peer: list(link.slots.values()) for peer, link in links[-1].items()}, to_owner)
+        order = layout.order[: layout.first_borrowed]
+        totals = Totals(*(column[order] if column.any() else np.zeros(len(order)) for column in vars(totals).values()))
+        sigma = part.rank_one.weight / constants.scale if part.rank_one else 0.0
+        shared = layout.order[layout.first_shared :]
+        keys, scales = sharing.keys[shared], agreement.scales[shared]
+        exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales)
+        return Site(mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums)
 
 
 def _roughly(size: float) -> float:
-    """The nearest power of two, which is enough for the model of costs."""
+    """The nearest power of two. It hides the exact size, and is enough for the cost model."""
     return float(2 ** np.round(np.log2(size))) if size else 0.0
 
 
 def _lipschitz(matrix: Matrix) -> float:
-    """A bound on 2‖M^i‖, rounded up to a coarse grid, since one row's sum may be one weight."""
+    """A bound on 2‖M^i‖, rounded up to a coarse grid, since the exact value could reveal a single weight."""
     largest = 2 * matrix.row_sums(matrix.magnitudes()).max(initial=0)
     return float(2 ** (np.floor(4 * np.log2(largest) + 1) / 4)) if largest else 0.0
 

@@ -1,4 +1,4 @@
-"""The commands that open an epoch. From `Begin` on, figures are in units of its `scale`, and minimized."""
+"""The commands that open an epoch. From `Begin` on, figures refer to minimizing ⟨M, X⟩ with M divided by `scale`."""
 
 from typing import Annotated, TypeVar
 
@@ -9,24 +9,24 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class SetupCommand(Answered[_F]):
-    """Carried out by `agent/setup.py`."""
+    """Carried out by `setup/agent.py`."""
 
 
 @record
 class Surveyed(Figures):
-    vertices: Each  # that the agent owns
+    vertices: Each  # the number of vertices that the agent owns
     edges: Total
-    entries: Each  # that it stores
+    entries: Each  # the number of matrix entries that the agent stores
     weight: Total  # W in the definition of the gap
     mass: Total  # Σ|M_jl| off the diagonal
     diagonal: Total
     constant: Total
     trusted: Smallest  # 1 if the agent trusts its peers
-    rank: Largest  # of the rows to start from, or 0
-    rank_one: Pooled  # that term's weight, and Σ|u_j|
+    rank: Largest  # the rank of the rows that the agent starts from, or 0 if it has none
+    rank_one: Pooled  # σ and Σ|u_j| of the rank-one term σuu'
     conflicts: Pooled  # pairs of owners whose shared rows are joined by an edge that the agent holds
     lipschitz: Annotated[float | None, Merge.MAX] = None
-    complex: Annotated[float | None, Merge.SUM_OF_SOME] = None  # 1 if the agent's matrix is
+    complex: Annotated[float | None, Merge.SUM_OF_SOME] = None  # 1 if the agent's matrix is complex
     constraints: Annotated[float | None, Merge.SUM_OF_SOME] = None  # how many the agent has beside the diagonal
     # Under masks `vertices` and `entries` are rough, `rank_one` has 0 for Σ|u_j|, and these take their place:
     owned: Annotated[float | None, Merge.SUM] = None
@@ -52,26 +52,26 @@ class Begin(SetupCommand[Figures]):
     rank: int
     double: bool  # rows are float64, not float32
     seed: int | None
-    colours: tuple[int, ...]  # of each owner: the order in which shared rows are updated
+    colours: tuple[int, ...]  # each owner's colour. Owners update their shared rows in the order of these
     parents: tuple[int, ...]  # where each agent sends its Schur complement; −1 for nowhere
     exact: bool  # use as many slots as an exact order needs, however many
     complex: bool = False  # a row of V has real and imaginary parts in turn, and `rank` counts both
-    unordered: bool = False  # every agent has `Feature.UNORDERED`
+    unordered: bool = False  # no daemon of the job is of release 0.1.0
     masks: bool = False  # go on masking reports, and mask the sums between agents
-    vertices: int = 0  # with `masks`: of the job
+    vertices: int = 0  # with `masks`: the number of vertices in the whole problem
     diagonal_mass: float = 0.0  # with `masks`: Σ|M_jj| over all agents
     constrained: bool = False  # with `masks`: multipliers may make the weights far larger, so leave room
 
 
 @record
 class Arranged(Figures):
-    trace: Total  # of D
+    trace: Total  # the trace of the certificate's D
     mass: Total
     stale: Total  # 1 if the slots leave an edge whose ends move at once
-    # Only with `Begin.unordered`:
+    # A job with a daemon of release 0.1.0 leaves these out:
     slots: Annotated[tuple[float, ...] | None, Merge.EACH] = None
     elsewhere: Annotated[float | None, Merge.SUM] = None  # the part of the mass that a row's owner does not hold
-    unordered: Annotated[float | None, Merge.SUM] = None  # the part whose ends move at once if there are no slots
+    unordered: Annotated[float | None, Merge.SUM] = None  # the sum of `Totals.unordered` over the owned rows
 
 
 @record

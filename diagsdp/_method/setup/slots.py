@@ -1,8 +1,8 @@
 """The order in which the holders of shared rows agree to update them, and the sums that the owners need of them.
 
-An edge between two shared rows of one owner, held by another agent, would go stale if the owner updated both at once.
-So each holder colours such edges, and the owner puts the rows in *slots* that respect all these colourings. A colouring
-would tell whose edges they are, so masked rows have none: they share one slot, unless the order has to be exact.
+If an owner updated both ends of another agent's edge at once, each end would use a stale value of the other. So each
+holder colours the rows that it borrows, and the owner puts its rows in *slots* that respect all these colourings.
+A colouring would reveal who holds an edge, so masked rows share one slot, unless the order has to be exact.
 """
 
 import math
@@ -12,16 +12,48 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
-from diagsdp._method.exchange.links import Sharing
+from diagsdp._method import tuning_exchange as tuning
 from diagsdp._method.exchange.mailbox import Mailbox, Steps, side_by_side
 from diagsdp._method.exchange.row_masks import RowMasks, scale_exponents, tally, tally_exponent
 from diagsdp._method.messages import Kind
 from diagsdp._method.setup.commands import Begin
+from diagsdp._method.topology import Seat
 
-MOST_SLOTS = 64  # each costs a round trip in every sweep; what more slots would separate is damped instead
-_DRAWS = (8, 16, 32, 64, 128)  # of fresh slots for the masked rows that still clash. The last get one each
-_HEAVIEST = 2.0**40  # bounds a scaled row's mass, since the mean is about 1
-_HIGHEST_SCALE = 64
+_HEAVIEST = 2.0**40  # a bound on a row's Σ|M_jl| once M is scaled so that the mean is about 1
+_HIGHEST_SCALE = 64  # the largest exponent that a holder accepts as a row's scale
+
+
+@record
+class Sharing:
+    """The rows of an agent's part that it shares."""
+
+    owners: dict[int, Indices]  # the rows that it borrows, by their owner
+    holders: dict[int, Indices]  # the rows that it owns, by their other holders
+    owner_of: Indices  # the owner of each row, or −1 for a private row
+    keys: Indices  # for every shared row, a name that all holders agree on
+
+    @classmethod
+    def of(cls, seat: Seat, rows: Indices, size: int) -> "Sharing":
+        owners: dict[int, list[Indices]] = {}
+        holders: dict[int, list[Indices]] = {}
+        owner_of = np.full(size, -1, np.int32)
+        keys = np.zeros(size, np.int64)
+        start = 0
+        for group in seat.groups:
+            members, start = rows[start : start + group.size], start + group.size
+            owner_of[members] = group.owner
+            keys[members] = (group.number << 31) + np.arange(group.size)
+            if group.owner == seat.agent:
+                for holder in group.holders[1:]:
+                    holders.setdefault(holder, []).append(members)
+            else:
+                owners.setdefault(group.owner, []).append(members)
+        joined = [{peer: np.concatenate(side[peer]) for peer in sorted(side)} for side in (owners, holders)]
+        return cls(joined[0], joined[1], owner_of, keys)
+
+    def conflicts(self, matrix: Matrix, agents: int) -> Indices:
+        """The pairs of owners whose shared rows must not be updated at once."""
+        return np.argwhere(np.triu(matrix.contacts(self.owner_of, agents), 1)) if self.owners else np.zeros(0, int)
 
 
 @record
@@ -32,12 +64,12 @@ class Totals:
     diagonal: Floats
     u: Floats
     elsewhere: Floats  # the part of the mass that other agents hold
-    leftover: Floats  # the part of that which joins rows of one slot
-    unordered: Floats  # the part of the mass whose other end moves unseen if all shared rows are updated at once
+    leftover: Floats  # the part of `elsewhere` that joins two rows of one slot
+    unordered: Floats  # the part of the mass that joins two shared rows, except edges that their common owner holds
 
 
 class Agreement:
-    """Rows are in the order of the part here."""
+    """The exchanges that fix the slots and the `Totals`. Rows are numbered as in the part, not in sweep order."""
 
     def __init__(
         self, mailbox: Mailbox, sharing: Sharing, matrix: Matrix, constants: Begin, masks: RowMasks | None
@@ -48,7 +80,7 @@ class Agreement:
         self._is_masked = np.isin(sharing.keys >> 31, masks.crowded_groups) & (sharing.owner_of >= 0) if masks else None
         self._owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
         self.slot_of = np.zeros(matrix.size, np.int32)
-        self.scales = np.zeros(matrix.size, np.int32)  # of the fixed-point parts of each row on a masked link
+        self.scales = np.zeros(matrix.size, np.int32)  # the exponent that scales each row's masked parts
 
     def reach(self, diagonal: Floats, u: Floats) -> Steps[Totals]:
         matrix, sharing = self._matrix, self._sharing
@@ -57,27 +89,29 @@ class Agreement:
             nothing = np.zeros(matrix.size)
             return Totals(mass, diagonal, u, nothing, nothing, nothing)
         own = np.column_stack([mass, diagonal, u, self._unordered_mass()])
-        if self._constants.unordered:
-            others, _ = yield from side_by_side(self._add_up(own), self._colour(np.zeros_like(own)))
-        else:
-            others = yield from self._colour(own)
+        others = yield from self._sum_and_colour(own)
         total = own + others
         yield from self._tell_scales(total[:, 0])
         leftover = yield from self._tell_slots()
         if self._is_masked is not None and self._constants.exact:
-            for count in (*_DRAWS, 0):
+            # Masked rows that clash are dealt at random to ever more new slots. The last round gives each its own.
+            for count in (8, 16, 32, 64, 128, 0):
                 self._move(np.flatnonzero(self._is_masked & (leftover > 0)), count)
                 leftover = yield from self._tell_slots()
         return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3])
 
+    def _sum_and_colour(self, own: Floats) -> Steps[Floats]:
+        """Choose the slots of the owned rows, and return the sum of the other holders' tables."""
+        return (yield from side_by_side(self._add_up(own), self._colour(np.zeros_like(own))))[0]
+
     def _add_up(self, own: Floats) -> Steps[Floats]:
-        """The columns are in units of their own, so each is divided by a power of two that bounds it."""
+        """Sum the other holders' tables. For masking, each column is divided by a power of two that bounds it."""
         if not self._masks:
             return (yield from self._tally(own, math.inf))
         bounds = (_HEAVIEST, self._constants.diagonal_mass, self._constants.rank_one_mass, _HEAVIEST)
         units = np.array([math.ldexp(1, math.frexp(bound)[1]) for bound in bounds])
         table, step = own / units, 2.0 ** tally_exponent(1.0)
-        # A dual is made of these two, so what is too faint for fixed point is rounded to its safe side.
+        # The dual M_jj − Σ|M_jl| must stay feasible, so the mass is rounded up and the diagonal down.
         table[:, 0], table[:, 1] = step * np.ceil(table[:, 0] / step), step * np.floor(table[:, 1] / step)
         others = yield from self._tally(table, 1.0)
         others *= units
@@ -89,7 +123,7 @@ class Agreement:
         return tally(self._mailbox, self._masks, links, sharing.keys, table, limit, "as seated")
 
     def _colour(self, own: Floats) -> Steps[Floats]:
-        """Choose the slots of the owned rows. Three columns of `own` go beside the colours, and their sums return."""
+        """Choose the slots of the owned rows. The packets also carry three columns of `own`, whose sums it returns."""
         mailbox, sharing, matrix = self._mailbox, self._sharing, self._matrix
         if sharing.owners:
             chosen = self._is_borrowed if self._is_masked is None else self._is_borrowed & ~self._is_masked
@@ -104,19 +138,19 @@ class Agreement:
             others[rows, :3] += values[:, :3]
             colourings[np.searchsorted(self._owned, rows), column] = values[:, 3].clip(0, len(rows))
         if colourings.any():
-            most = len(self._owned) if self._constants.exact else MOST_SLOTS
+            most = len(self._owned) if self._constants.exact else tuning.MOST_SLOTS
             self.slot_of[self._owned] = _merge_colourings(colourings, most)
         return others
 
     def _tell_scales(self, mass: Floats) -> Steps[None]:
-        """Only sends: the holders take them with the slots."""
+        """Send the scales of masked rows to their holders, which receive them in `_tell_slots`."""
         if self._masks:
             self.scales[self._owned] = scale_exponents(mass[self._owned])
             for holder in self._masks.holders:
                 yield self._mailbox.post(holder, Kind.SCALES, self.scales[self._sharing.holders[holder], None] + 0.0)
 
     def _tell_slots(self) -> Steps[Floats]:
-        """Returns, for each owned row, the weight at other holders that joins it to rows of its own slot."""
+        """Tell the holders the slots. Returns each owned row's weight, at other holders, to rows of its own slot."""
         mailbox, sharing, slot_of = self._mailbox, self._sharing, self.slot_of
         for holder, rows in sharing.holders.items():
             yield mailbox.post(holder, Kind.SLOTS, slot_of[rows, None].astype(float))
@@ -126,18 +160,13 @@ class Agreement:
                 self.scales[rows] = (yield from mailbox.receive(owner, Kind.SCALES))[:, 0].clip(1, _HIGHEST_SCALE)
         classes = (sharing.owner_of.astype(np.int64) << 31) + slot_of
         within = _mass_within(self._matrix, self._is_borrowed, classes)[:, None] / self._constants.scale
-        if self._constants.unordered:
-            return (yield from self._tally(within, _HEAVIEST))[:, 0]
-        leftover = np.zeros(len(slot_of))
-        for owner, rows in sharing.owners.items():
-            yield mailbox.post(owner, Kind.LEFTOVER, within[rows[np.argsort(slot_of[rows], kind="stable")]])
-        for holder, rows in sharing.holders.items():
-            values = yield from mailbox.receive(holder, Kind.LEFTOVER)
-            leftover[rows[np.argsort(slot_of[rows], kind="stable")]] += values[:, 0]
-        return leftover
+        return (yield from self._sum_leftover(within))[:, 0]
+
+    def _sum_leftover(self, own: Floats) -> Steps[Floats]:
+        return self._tally(own, _HEAVIEST)
 
     def _move(self, rows: Indices, count: int) -> None:
-        """Deal the rows out to `count` new slots at random, or give each its own."""
+        """Deal the rows out to `count` new slots at random, or give each its own slot if `count` is 0."""
         owned, slot_of = self._owned, self.slot_of
         fresh = np.random.default_rng(count).permutation(len(rows)) % (count or max(len(rows), 1))
         slot_of[rows] = slot_of[owned].max(initial=0) + 1 + fresh
@@ -160,7 +189,7 @@ def _mass_within(matrix: Matrix, chosen: Array, classes: Indices) -> Floats:
 
 
 def _merge_colourings(colourings: Array, most: int) -> Indices:
-    """Put the rows in slots so that, in each column, a slot has one colour besides 0. Beyond `most`, spread them."""
+    """Fill `most` slots so that no holder sees two non-zero colours in one. Rows that fit none are spread evenly."""
     patterns, pattern_of = np.unique(colourings, axis=0, return_inverse=True)
     slots = np.zeros((min(most, len(patterns)), colourings.shape[1]), np.int32)
     slot_of = np.empty(len(patterns), np.int32)
