@@ -8,6 +8,7 @@ from diagsdp._base.settings import MAX_AGENTS
 from diagsdp._kernel import exchange as kernel
 
 ONLY_ROW = np.zeros(1, np.int32)  # selects the one row of a table that holds a single list
+_SHORT = 64  # the longest list that a report holds exactly. The protocol fixes it
 
 
 @record
@@ -37,4 +38,4 @@ SCALED = FixedPoint(6, -152)  # for figures in the job's units: exact from 2^−
 
 def for_report(length: int) -> FixedPoint:
     """Short lists may enter the bound in any units, so they are exact. Long ones are Gram sums in the job's units."""
-    return EVERY_FLOAT if length <= 64 else SCALED
+    return EVERY_FLOAT if length <= _SHORT else SCALED

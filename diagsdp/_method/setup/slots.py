@@ -19,6 +19,7 @@ from diagsdp._method.messages import Kind
 from diagsdp._method.setup.commands import Begin
 from diagsdp._method.topology import Seat
 
+_DRAWS = (8, 16, 32, 64, 128)  # the new slots in each round of separating masked rows. The protocol fixes them
 _HEAVIEST = 2.0**40  # a bound on a row's Σ|M_jl| once M is scaled so that the mean is about 1
 _HIGHEST_SCALE = 64  # the largest exponent that a holder accepts as a row's scale
 
@@ -95,7 +96,7 @@ class Agreement:
         leftover = yield from self._tell_slots()
         if self._is_masked is not None and self._constants.exact:
             # Masked rows that clash are dealt at random to ever more new slots. The last round gives each its own.
-            for count in (8, 16, 32, 64, 128, 0):
+            for count in (*_DRAWS, 0):
                 self._move(np.flatnonzero(self._is_masked & (leftover > 0)), count)
                 leftover = yield from self._tell_slots()
         return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3])
