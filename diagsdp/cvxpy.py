@@ -76,6 +76,8 @@ class Diagsdp(_ConicSolver):  # type: ignore[misc]
         started = time.perf_counter()
         options: Any = {"tol": _TOL, **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own
+        if verbose:
+            options["verbose"] = True
         for name in options.keys() & _NOT_FOR_CVXPY:
             raise InputError(f"Diagsdp takes no option {name!r}. Write it into the CVXPY problem.")
         try:

@@ -10,6 +10,7 @@ from diagsdp._base.outcome import Progress
 from diagsdp._console import options
 from diagsdp._console.command import explain, loading
 from diagsdp._console.daemon_process import Supervised, exit_with_parent, run_daemon, tell_failure
+from diagsdp._console.decisions import show_decisions
 from diagsdp._console.live import watch
 from diagsdp._console.options import with_flags, word_or_count
 from diagsdp._console.parsing import App, option
@@ -48,6 +49,7 @@ def start(
     staleness: options.Staleness = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
     supervised: Supervised = False,
 ) -> int:
     """Run one job, or resume the unfinished one, and print its result."""
@@ -74,10 +76,14 @@ def start(
     settings = with_flags(config.settings(), **given)
     flags = {name: getattr(settings, name) for name, value in given.items() if value is not None}
     level = logging.ERROR if supervised else logging.WARNING if quiet else logging.INFO
-    configure_logging("orchestrator", config.log_format, level)
+    verbose = verbose or config.verbose
+    configure_logging("orchestrator", config.log_format, level, verbose and not supervised)
     daemon = Daemon(config, flags, fresh, supervised)
     try:
-        with watch(quiet or supervised, log.info if config.log_format == "json" else None) as show:
+        with (
+            show_decisions(verbose and supervised, lambda text: print_json({"decision": text})),
+            watch(quiet or supervised, log.info if config.log_format == "json" else None) as show,
+        ):
             summary = asyncio.run(daemon.run_as_process(_tell_parent if supervised else show))
     except DiagsdpError as error:
         message, code = explain(error)

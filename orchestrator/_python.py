@@ -8,6 +8,7 @@ from typing import Any
 
 from diagsdp._base.outcome import Summary
 from diagsdp._base.settings import Settings
+from diagsdp._console.decisions import show_decisions
 from diagsdp._hosts.config import load_orchestrator_config, with_overrides
 from orchestrator._daemon import Daemon
 
@@ -27,8 +28,13 @@ def run_job(path: Path, fresh: bool, overrides: dict[str, Any]) -> Summary:
     config = with_overrides(load_orchestrator_config(path), overrides)
     flags = {field.name: getattr(config, field.name) for field in fields(Settings) if field.name in overrides}
     daemon = Daemon(config, flags, fresh)
+
+    def run() -> Summary:
+        with show_decisions(config.verbose):
+            return asyncio.run(daemon.run())
+
     with ThreadPoolExecutor(1, "orchestrator") as thread:
-        job = thread.submit(asyncio.run, daemon.run())
+        job = thread.submit(run)
         try:
             wait([job])
         except BaseException:  # Ctrl-C: the job is saved and the port is let go before this goes on

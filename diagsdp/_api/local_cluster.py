@@ -1,6 +1,7 @@
 """`--agents`: real daemons on loopback, with temporary certificates."""
 
 import json
+import logging
 import os
 import selectors
 import signal
@@ -18,6 +19,7 @@ from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.outcome import AgentProgress, Progress, Result, Rows
 from diagsdp._base.settings import Settings
+from diagsdp._console.decisions import log
 from diagsdp._hosts.folder_writer import FolderWriter
 from diagsdp._hosts.names import LOOPBACK, ORCHESTRATOR, numbered_names
 from diagsdp._partition.parts import find_shared, locate_parts
@@ -48,6 +50,7 @@ def run_local_cluster(
         try:
             writer = FolderWriter(workspace.open())
             job = {"listen": address, "agents": names, "problem": quadratic.problem, "maximize": quadratic.maximize}
+            job["verbose"] = log.isEnabledFor(logging.DEBUG)
             config = writer.orchestrator(job | _plain_values(settings) | {"output_dir": _OUTPUT})
             orchestrator = workspace.start(ORCHESTRATOR, ["orchestrator", "start", "--config", str(config)], talks=True)
 
@@ -93,12 +96,14 @@ def _relay(
     on_progress: Callable[[Progress], None] | None,
     stop: threading.Event | None,
 ) -> None:
-    """Pass progress out and `stop` in, until the orchestrator ends or an agent fails."""
+    """Pass progress and decisions out and `stop` in, until the orchestrator ends or an agent fails."""
     under_way = stop_sent = False
     failure: tuple[Child, float] | None = None
     for message in _messages(orchestrator):
         if "error" in message:
             raise (InputError if message["exit"] == 2 else RunError)(message["error"])
+        if "decision" in message:
+            log.debug("%s", message["decision"])
         if progress := message.get("progress"):
             under_way |= progress["phase"] != "waiting"  # before that there is no result to stop with
             if on_progress:

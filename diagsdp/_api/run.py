@@ -13,6 +13,7 @@ from diagsdp._base.arrays import Array
 from diagsdp._base.errors import RunError
 from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import Settings, check_counts
+from diagsdp._console.decisions import show_decisions
 from diagsdp._method.agent import Agent
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.messages import Report
@@ -29,26 +30,28 @@ def run(
     warm_start: Array | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
+    verbose: bool = False,
     parts: Sequence[Quadratic] | None = None,
 ) -> Result:
     """Solve `quadratic`. `parts` are the agents' own; `agents` asks for that many, by METIS."""
     check_counts(agents=agents, threads=threads)
     settings.check_for(quadratic.problem, len(quadratic.ids))
     try:
-        if agents is None and parts is None:
-            threads = threads or _cores()
-            # BLAS threads slow the thin products down, and pay only in the factorization of a large dense matrix.
-            dense = quadratic.couplings.nnz > max(1e6, quadratic.size**2 / 20)
-            with threadpool_limits(threads if dense else 1, "blas"):
-                return _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
+        with show_decisions(verbose):
+            if agents is None and parts is None:
+                threads = threads or _cores()
+                # BLAS threads slow the thin products down. They pay only in factorizing a large dense matrix.
+                dense = quadratic.couplings.nnz > max(1e6, quadratic.size**2 / 20)
+                with threadpool_limits(threads if dense else 1, "blas"):
+                    return _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
 
-        from diagsdp._api.local_cluster import run_local_cluster
-        from diagsdp._partition.partition import partition
+            from diagsdp._api.local_cluster import run_local_cluster
+            from diagsdp._partition.partition import partition
 
-        parts = partition(quadratic, agents or 1) if parts is None else parts
-        return run_local_cluster(
-            quadratic, parts, settings, threads=threads, warm_start=warm_start, on_progress=on_progress, stop=stop
-        )
+            parts = partition(quadratic, agents or 1) if parts is None else parts
+            return run_local_cluster(
+                quadratic, parts, settings, threads=threads, warm_start=warm_start, on_progress=on_progress, stop=stop
+            )
     except MemoryError as error:
         raise RunError("out of memory. Lower the rank, or split the problem over several hosts.") from error
 

@@ -1,10 +1,11 @@
-"""The solvers as Python functions. They print nothing, and leave their arguments and the global random state alone."""
+"""The solvers as Python functions. They print nothing unasked, and leave their arguments and random state alone."""
 
 import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
@@ -43,6 +44,7 @@ class _RunOptions(TypedDict, total=False):
     algorithm: Literal["dsa", "daa"]
     warm_start: object
     callback: Callable[[Progress], object] | None
+    verbose: bool
 
 
 class Options(_RunOptions, total=False):
@@ -74,6 +76,7 @@ def maxcut(
     - `rank` (auto, paper or a number) and `step` (auto or paper).
     - `warm_start`: an earlier `Result` (matched by id), a factor or an assignment.
     - `callback`: called with each `Progress`. If it returns True, the run ends with the best result so far.
+    - `verbose`: print each of the solver's decisions on standard error. They also go to the logger `diagsdp`, at DEBUG.
     """
     started = time.perf_counter()
     return solve_instance(as_instance(graph, weight=weight), "maxcut", maximize, duplicates, options, started)
@@ -149,6 +152,7 @@ class RunArguments:
     warm_start: Floats | None
     on_progress: Callable[[Progress], None] | None
     stop: threading.Event
+    verbose: bool
 
 
 def run_arguments(options: Options, ids: Array, *, is_complex: bool = False) -> RunArguments:
@@ -161,6 +165,8 @@ def run_arguments(options: Options, ids: Array, *, is_complex: bool = False) -> 
     )
     if callback is not None and not callable(callback):
         raise InputError("callback cannot be called. Give a function that takes a Progress.")
+    if not isinstance(verbose := rest.pop("verbose", False), Integral | np.bool_):
+        raise InputError(f"verbose cannot be {verbose!r}. Give True or False.")
     settings = Settings(**rest)
     stop = threading.Event()
 
@@ -170,7 +176,7 @@ def run_arguments(options: Options, ids: Array, *, is_complex: bool = False) -> 
             stop.set()
 
     rows = starting_rows(start, ids, settings.seed, is_complex=is_complex)
-    return RunArguments(settings, agents, threads, rows, None if callback is None else on_progress, stop)
+    return RunArguments(settings, agents, threads, rows, None if callback is None else on_progress, stop, bool(verbose))
 
 
 def solve_quadratic(quadratic: Quadratic, options: Options, *, parts: Sequence[Quadratic] | None = None) -> Result:
@@ -185,6 +191,7 @@ def solve_quadratic(quadratic: Quadratic, options: Options, *, parts: Sequence[Q
         warm_start=given.warm_start,
         on_progress=given.on_progress,
         stop=given.stop,
+        verbose=given.verbose,
         parts=parts,
     )
     return result if parts else replace(result, ids=quadratic.ids[result.ids])

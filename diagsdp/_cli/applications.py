@@ -40,6 +40,7 @@ def segment(
     algorithm: shared.Algorithm = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
+    verbose: shared.Verbose = False,
 ) -> int:
     """Separate an image's foreground from its background."""
     settings = with_flags(Settings(), tol=tol, time_limit=time_limit, seed=seed, algorithm=algorithm)
@@ -60,7 +61,14 @@ def segment(
     with interruptible(quiet) as stop:
         with watch(quiet) as show:
             result = segment_picture(
-                picture, settings, weights=weights, threshold=threshold, agents=agents, on_progress=show, stop=stop
+                picture,
+                settings,
+                weights=weights,
+                threshold=threshold,
+                agents=agents,
+                on_progress=show,
+                stop=stop,
+                verbose=verbose,
             )
         result = with_read_time(result, reading)
         write_mask(out, result.mask)
@@ -89,6 +97,7 @@ def communities(
     out: own.ResultFolder = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
+    verbose: shared.Verbose = False,
 ) -> int:
     """Find groups of high modularity in a network."""
     settings = with_flags(Settings(), tol=tol, time_limit=time_limit, seed=seed, algorithm=algorithm)
@@ -109,7 +118,9 @@ def communities(
     note = note_printer(quiet)
     with interruptible(quiet) as stop:
         with watch(quiet) as show:
-            result = find_communities(instance, settings, agents=agents, on_progress=show, stop=stop, note=note)
+            result = find_communities(
+                instance, settings, agents=agents, on_progress=show, stop=stop, verbose=verbose, note=note
+            )
         result = with_read_time(result, reading)
         sizes = [f"{size:,}" for size in np.bincount(result.assignment)[:_SIZES_SHOWN]]
         listed = ", ".join(sizes) + (", ..." if result.groups > _SIZES_SHOWN else "")

@@ -48,6 +48,7 @@ def solve(
     plot: Annotated[Path | None, option("--plot", "FILE.png", "Draw the convergence curves here.")] = None,
     as_json: shared.Json = False,
     quiet: shared.Quiet = False,
+    verbose: shared.Verbose = False,
 ) -> int:
     """Solve a problem: a certified bound, and an assignment.
 
@@ -95,7 +96,9 @@ def solve(
                 show(progress)
 
             listener = None if quiet and not (trace or plot) else on_progress
-            result = run(quadratic, settings, agents=agents, threads=threads, on_progress=listener, stop=stop)
+            result = run(
+                quadratic, settings, agents=agents, threads=threads, on_progress=listener, stop=stop, verbose=verbose
+            )
         result = with_read_time(result, reading)
         try:
             if out:

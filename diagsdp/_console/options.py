@@ -33,6 +33,7 @@ Staleness = Annotated[
 ]
 Json = Annotated[bool, option("--json", None, "Print the result as one JSON object.")]
 Quiet = Annotated[bool, option("--quiet", None, "Print no progress and no notes.")]
+Verbose = Annotated[bool, option("--verbose", None, "Print each of the solver's decisions, with its reason.")]
 
 
 def word_or_count(text: str) -> str | int:

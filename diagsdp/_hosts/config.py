@@ -169,6 +169,7 @@ class OrchestratorConfig(_DaemonConfig):
     problem: Annotated[_Problem, _AnyCase] = "maxcut"
     maximize: bool | None = None
     agent_timeout: Annotated[float, Field(gt=0)] = 300.0
+    verbose: bool = False  # not among the settings, since it changes no result and a checkpoint does not keep it
 
     tol: float = _DEFAULTS.tol
     time_limit: float | None = _DEFAULTS.time_limit

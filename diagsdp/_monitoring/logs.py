@@ -11,11 +11,13 @@ from diagsdp._console.terminal import note
 _OWN_LOGGERS = ("diagsdp", "agentd", "orchestrator")
 
 
-def configure_logging(daemon: str, log_format: str, level: int = logging.INFO) -> None:
-    """Log our own records from `level` up, and other libraries' from warnings up."""
-    logging.basicConfig(handlers=[_Lines(daemon, log_format == "json")], level=max(level, logging.WARNING), force=True)
+def configure_logging(daemon: str, log_format: str, level: int = logging.INFO, verbose: bool = False) -> None:
+    """Log our own records from `level` up, and other libraries' from warnings up. `verbose` adds the decisions."""
+    lines = _Lines(daemon, log_format == "json")
+    lines.setLevel(logging.DEBUG if verbose else min(level, logging.WARNING))
+    logging.basicConfig(handlers=[lines], level=max(level, logging.WARNING), force=True)
     for name in _OWN_LOGGERS:
-        logging.getLogger(name).setLevel(level)
+        logging.getLogger(name).setLevel(logging.DEBUG if verbose and name == "diagsdp" else level)
 
 
 class _Lines(logging.Handler):

@@ -29,7 +29,7 @@ class Keep(_message.Message):
     HELD_FIELD_NUMBER: _builtins.int
     shift: _builtins.float
     dominant: _builtins.bool
-    """keep minus each row's sum of |M_jl| instead, which needs no proof"""
+    """keep y_j = -(the sum of |M_jl|) instead, which is feasible by diagonal dominance"""
     held: _builtins.bool
     """keep the dual of the last Hold or Keep instead"""
     def __init__(
@@ -70,7 +70,7 @@ Global___Hold: _TypeAlias = Hold  # noqa: Y015
 
 @_typing.final
 class Finish(_message.Message):
-    """Keeps the first replica as the assignment. The agent writes its rows of the result, and then reports `value`.
+    """Keeps the rounding's best as the assignment. The agent writes its rows of the result, and then reports `value`.
     After Pose it also reports `broken`: 1 if the assignment does not meet the constraints, and none is written.
     """
 

@@ -21,7 +21,7 @@ class Adapt(_message.Message):
     """The randomized certificate, for agents with the feature `boundary`: goes on with Lanczos's recurrence on
     M - Diag(y) + shift D, applied to 8 Gaussian columns (PRODUCT, PROBE, and an ADDEND beside each). Reports `verdict`
     (1 proved, 0 open, -1 failed), the attempt's `steps`, the least `shift` that is proved if any is, and `depth`: an
-    estimate of the least that would do, or 0.
+    estimate of minus the least eigenvalue of D^-1 (M - Diag(y)), or 0.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -38,19 +38,19 @@ class Adapt(_message.Message):
     attempt: _builtins.int
     """a new number starts from new columns"""
     steps: _builtins.int
-    """at most"""
+    """the most steps to take"""
     shift: _builtins.float
     enough: _builtins.float
-    """the logarithm of the growth that proves it"""
+    """the shift is proved once the logarithm of the filter's growth reaches this"""
     margin: _builtins.float
     """for rounding: the spectrum is shown to lie this far right of 0"""
     double: _builtins.bool
     precondition: _builtins.bool
-    """on the private rows; then no other shift can be proved"""
+    """precondition the private rows; then only this shift can be proved"""
     budget: _builtins.float
     """seconds by the cost model, within which an agent factorizes its private rows"""
     settle: _builtins.bool
-    """any shift is welcome, so go on while it improves"""
+    """the run is ending: go on while the least proved shift still falls"""
     def __init__(
         self,
         *,
@@ -74,7 +74,7 @@ Global___Adapt: _TypeAlias = Adapt  # noqa: Y015
 
 @_typing.final
 class Filter(_message.Message):
-    """For agents without that feature: goes on with the Chebyshev polynomial of [low, high] in D^-1 (M - Diag(y)), applied
+    """For agents without the feature `boundary`: goes on with the Chebyshev polynomial of [low, high] in D^-1 (M - Diag(y)), applied
     to 8 Gaussian columns (PRODUCT, PROBE). Reports `norm`, squared and weighted by D.
     """
 
@@ -111,7 +111,7 @@ Global___Filter: _TypeAlias = Filter  # noqa: Y015
 @_typing.final
 class Lanczos(_message.Message):
     """What an agent that is alone may get from an orchestrator of the first release: goes on with Lanczos's recurrence on
-    the same matrix, with the 8 columns taken as one vector.
+    D^-1 (M - Diag(y)), with the 8 columns taken as one vector.
     Reports `steps`, that many `alphas`, and `betas`: the vector's D-weighted length before
     the first step and after each.
     """
@@ -150,7 +150,8 @@ Global___Lanczos: _TypeAlias = Lanczos  # noqa: Y015
 class Factor(_message.Message):
     """The exact certificate: factorizes M - Diag(y) + shift D (SCHUR). Reports `verdict`: 1 if the agent's share is
     positive definite, 0 if not, -1 if it is too costly. An agent without trust_peers refuses it, unless it is alone.
-    Also reports `entries`, which bound the rounding error, or, if it is alone, a tighter `allowance` and its `seconds`.
+    Also reports `entries`, which bound the rounding error, or, if it is alone, a tighter bound on that error
+    (`allowance`) and its `seconds`.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -20,7 +20,7 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Pose(_message.Message):
-    """Takes up the parts' constraints. Reports `terms` (their cells), `dense` (1 if one is of the form <uu', X>),
+    """Takes up the parts' constraints. Reports `terms` (their nonzero entries), `dense` (1 if one is of the form <uu', X>),
     `imbalance` (the most that |u . s| may then be, or -1) and `violation` (of those that do not depend on X).
     """
 
@@ -31,7 +31,7 @@ class Pose(_message.Message):
     imbalance: _builtins.float
     """adds <uu', X> <= this, with u = 1 on each id"""
     anchor: _builtins.float
-    """and this u on the anchor"""
+    """the entry of that u on the anchor"""
     def __init__(
         self,
         *,
@@ -58,9 +58,9 @@ class Enforce(_message.Message):
     PENALTY_FIELD_NUMBER: _builtins.int
     GLIDE_FIELD_NUMBER: _builtins.int
     penalty: _builtins.float
-    """its curvature, against that of the objective"""
+    """the penalty's curvature, relative to the objective's"""
     glide: _builtins.bool
-    """step with momentum, which needs no order"""
+    """take heavy-ball steps in place of sweeps"""
     @_builtins.property
     def frictions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """one for each step: 2 less the over-relaxation factor, or 1 less the momentum"""
@@ -84,7 +84,7 @@ Global___Enforce: _TypeAlias = Enforce  # noqa: Y015
 class Price(_message.Message):
     """Puts the multipliers into the matrix and measures y. Reports `objective`, `lagrangian`, `slack` (the sum of
     |multiplier * residual|), `infeasibility`, `outlier` (the eigenvalue that the dense constraint adds) and `inertia`
-    (of V against turning away from that constraint's vector multiplier, over the multiplier's torque).
+    (V's moment of inertia about that constraint's vector multiplier, divided by the multiplier's torque).
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -92,9 +92,9 @@ class Price(_message.Message):
     STIFFNESS_FIELD_NUMBER: _builtins.int
     SPARE_FIELD_NUMBER: _builtins.int
     stiffness: _builtins.float
-    """V'u = 0 has a vector multiplier w, which the multiplier -stiffness |w|^2 of uu' stands for"""
+    """the proof replaces the vector multiplier w of V'u by the multiplier -stiffness |w|^2 of uu'"""
     spare: _builtins.float
-    """if the limit is not 0, that stiffness costs the bound something, and it may cost this much"""
+    """the most by which `stiffness` may lower the bound; it costs nothing if the limit is 0"""
     def __init__(
         self,
         *,

@@ -45,7 +45,7 @@ Global___Reshape: _TypeAlias = Reshape  # noqa: Y015
 @_typing.final
 class Sweep(_message.Message):
     """DSA: private rows first, then the shared rows by the colour of their owner and by slot (GRADIENT, ROWS).
-    Reports `falls` (of the objective, sweep by sweep), `sweeps` and `busy` (seconds).
+    Reports `falls` (the objective's decrease in each sweep), `sweeps` and `busy` (seconds).
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -65,7 +65,7 @@ class Sweep(_message.Message):
     """with `measure`, report `change`: the Gram sums that give the last sweep's change of X"""
     damped: _builtins.bool
     """The rest needs the feature `unordered`.
-    all shared rows in one exchange, each held back by its weight to those that move with it
+    all shared rows in one exchange, each damped by its weight to the others that move
     """
     repeats: _builtins.int
     """with `damped`: sweeps of the private rows for each exchange"""
@@ -96,7 +96,7 @@ Global___Sweep: _TypeAlias = Sweep  # noqa: Y015
 
 @_typing.final
 class Glide(_message.Message):
-    """Moves all rows at once, by the heavy ball: one exchange (GRADIENT, ROWS) a step. Then measures, and reports as Sweep
+    """Heavy-ball steps, which move all rows at once: one exchange (GRADIENT, ROWS) a step. Then measures, and reports as Sweep
     does. Needs the feature `unordered`.
     """
 
@@ -110,7 +110,7 @@ class Glide(_message.Message):
     RITZ_FIELD_NUMBER: _builtins.int
     COARSE_FIELD_NUMBER: _builtins.int
     length: _builtins.float
-    """of a step, below 2"""
+    """the step size, below 2"""
     radius: _builtins.float
     """an estimate of the spectral radius of D^-1 M"""
     powers: _builtins.int
@@ -146,7 +146,7 @@ Global___Glide: _TypeAlias = Glide  # noqa: Y015
 @_typing.final
 class SweepAsync(_message.Message):
     """DAA: in each round an agent sweeps on the latest values that it has, and sends one packet to each neighbour. Then all
-    measure the state that they share. Reports as Sweep does, with one fall a round, and `staleness`: the greatest age
+    measure the state that they share. Reports as Sweep does, with one decrease a round, and `staleness`: the greatest age
     of a value that was used.
     """
 
@@ -169,7 +169,7 @@ class SweepAsync(_message.Message):
     staleness: _builtins.int
     """no value is used that is older than this many of the agent's own sweeps"""
     window: _builtins.int
-    """nor one that is older than this many rounds"""
+    """no value is used that is older than this many rounds"""
     compare: _builtins.bool
     """as in Sweep"""
     ritz: _builtins.bool

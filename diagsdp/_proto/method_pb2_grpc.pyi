@@ -3,7 +3,8 @@
 isort:skip_file
 The commands of the method and the agents' reports. docs/method.md has the mathematics.
 
-Each message mirrors the dataclass of the same name in diagsdp/_method/messages/, field by field.
+Each message mirrors a class in the commands.py of a stage under diagsdp/_method/, field by field. The class has the
+same name, or gives this one as its `wire_name`.
 
 The job is to minimize <M, VV'>, where M is the sum of the agents' matrices, V has unit rows v_j, and g_j is the sum
 of M_jl v_l over l != j. From Begin on, figures are in units of its `scale`. Every report has `bytes`, the size of

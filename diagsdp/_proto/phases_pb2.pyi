@@ -44,8 +44,8 @@ Global___Narrow: _TypeAlias = Narrow  # noqa: Y015
 
 @_typing.final
 class Squeeze(_message.Message):
-    """For each factor, multiplies all of the trial's columns but the first by it, and sweeps. Reports `falls` (of the
-    objective, sweep by sweep) and `value` (the objective at the phases of the first column).
+    """For each factor, multiplies all of the trial's columns but the first by it, and sweeps. Reports `falls` (the
+    objective's decrease in each sweep) and `value` (the objective at the phases of the first column).
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -58,7 +58,7 @@ class Squeeze(_message.Message):
     damped: _builtins.bool
     """update all shared rows in one exchange, as Sweep can"""
     gliding: _builtins.bool
-    """step as Glide does instead, with the momentum omega - 1"""
+    """take heavy-ball steps instead, with the momentum omega - 1"""
     @_builtins.property
     def factors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """from 0 to 1"""

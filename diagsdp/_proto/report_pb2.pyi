@@ -73,7 +73,7 @@ class Report(_message.Message):
     @_builtins.property
     def masked(self) -> _containers.MessageMap[_builtins.str, Global___Masked]:
         """With the feature `masks`, the lists that are added up over the agents: fixed-point numbers, in little-endian two's
-        complement, under masks that cancel in that sum. diagsdp/_method/fixed_point.py has their lengths and units.
+        complement, under masks that cancel in that sum. diagsdp/_method/exchange/fixed_point.py has their lengths and units.
         """
 
     def __init__(

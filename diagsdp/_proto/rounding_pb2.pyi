@@ -59,10 +59,10 @@ class Anneal(_message.Message):
     repeats: _builtins.int
     """sweeps of the private rows in a round"""
     cooling: _builtins.float
-    """multiplies the heat after each round"""
+    """multiplies the temperatures after each round"""
     @_builtins.property
     def heat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """of each replica at the start"""
+        """each replica's temperature at the start"""
 
     def __init__(
         self,
@@ -82,7 +82,9 @@ Global___Anneal: _TypeAlias = Anneal  # noqa: Y015
 
 @_typing.final
 class Graft(_message.Message):
-    """Makes one replica the first, and improves it with private pieces of the others. Reports `energies`."""
+    """Partition crossover: makes the replica `best` the first, and improves it with connected private pieces of the
+    others. Reports `energies`.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -106,7 +108,7 @@ class Quench(_message.Message):
     """The commands below need the feature `bifurcation` and, between several agents, `unordered`. From the first Quench on,
     the agents keep the best assignment that these commands meet, by sums that they send to each other (ADDEND).
 
-    Cuts V by the best 8 of 32 hyperplanes, and improves the cuts (FIELD, SPINS; FORCE, POSITIONS). Reports `field`, and
+    Rounds V by the best 8 of 32 hyperplanes, and anneals the cuts (FIELD, SPINS; FORCE, POSITIONS). Reports `field`, and
     `weights` (the number of stored entries, and the sums of their sizes and squares).
     """
 
@@ -132,10 +134,10 @@ class Quench(_message.Message):
     imbalance: _builtins.float
     """the limit on |u.s|, if there is one"""
     stiffness: _builtins.float
-    """the weight of the penalty (u.s)^2 that stands in for it"""
+    """the weight of the penalty (u.s)^2 that stands in for that limit"""
     @_builtins.property
     def heat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """against the mean of `field`"""
+        """temperatures, relative to the mean of `field`"""
 
     def __init__(
         self,
@@ -162,8 +164,9 @@ Global___Quench: _TypeAlias = Quench  # noqa: Y015
 
 @_typing.final
 class Kick(_message.Message):
-    """Goes on with chains of flips across the agents (FORCE, POSITIONS). Reports `chains` (that ended), `mended` (those
-    that cost far less than their first flips), and whether the best assignment has `gained` and is `unbalanced`.
+    """Perturbs the best assignment by Kernighan-Lin chains of flips across the agents (FORCE, POSITIONS). Reports `chains`
+    (how many ended), `mended` (how many of those cost far less than their first flips),
+    and whether the best assignment has `gained` and is `unbalanced`.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -137,8 +137,8 @@ class Arrange(_message.Message):
     """The agents agree on the order of the shared rows (TOTALS, SLOTS, LEFTOVER), and start from saved or random rows.
     Reports `trace` (of D), `mass` and `stale` (1 if an edge is left inside one slot).
     With Begin.unordered the sums go as TALLY, masked links get SCALES, and it also reports
-    `slots` (their number), `elsewhere` (the part of
-    the mass that a row's owner does not hold) and `unordered` (the part whose ends move at once if there are no slots).
+    `slots` (their number), `elsewhere` (the part of `mass` that a row's owner does not hold) and `unordered` (the part
+    on edges whose two ends would move in the same exchange if there were no slots).
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -76,6 +76,7 @@ def find_communities(
     warm_start: Floats | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
+    verbose: bool = False,
     note: Note = no_note,
 ) -> Communities:
     started = time.perf_counter()
@@ -100,6 +101,7 @@ def find_communities(
         threads=threads,
         warm_start=warm_start,
         on_progress=on_progress and relay,
+        verbose=verbose,
         stop=stop,
     )
     halved = time.perf_counter()

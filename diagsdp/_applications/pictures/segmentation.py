@@ -69,6 +69,7 @@ def segment_picture(
     warm_start: Floats | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
+    verbose: bool = False,
 ) -> Segmentation:
     started = time.perf_counter()
     _check_threshold(threshold, weights)
@@ -82,7 +83,14 @@ def segment_picture(
 
         parts = tile_parts(quadratic, graph, agents)
     cut = run(
-        quadratic, settings, threads=threads, warm_start=warm_start, on_progress=on_progress, stop=stop, parts=parts
+        quadratic,
+        settings,
+        threads=threads,
+        warm_start=warm_start,
+        on_progress=on_progress,
+        stop=stop,
+        verbose=verbose,
+        parts=parts,
     )
 
     # In a tie the first pixel is background, so that the mask does not depend on the seed.

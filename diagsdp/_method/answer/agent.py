@@ -20,14 +20,14 @@ from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._problems.quadratic import Quadratic
 
-_ROUNDING = 64 * float(np.finfo(float).eps)  # covers adding the diagonal, and summing the dual
+_ROUNDING = 64 * float(np.finfo(float).eps)  # A relative bound on the error of adding M's diagonal and summing y.
 
 
 @record
 class _Dual:
-    """In the user's units, and minimized."""
+    """A feasible dual of the minimization, in the user's units."""
 
-    y: Floats  # of the owned rows, with the diagonal
+    y: Floats  # For the rows that the agent owns. It includes M's diagonal.
     multipliers: Floats | None
     total: float
 
@@ -37,7 +37,7 @@ class Answer:
         self._part = part
         self._factor: Block | None = None
         self._dual: _Dual | None = None
-        self._held: _Dual | None = None  # from the best proof so far
+        self._held: _Dual | None = None  # The dual of the best proof so far.
         self.rows: Rows | None = None
         self.borrowed: tuple[Array, Array] | None = None
 
@@ -55,34 +55,31 @@ class Answer:
         if lagrangian is None:
             return finished
         if broken := (yield from lagrangian.is_broken_by(spins())):
-            self.rows, self.borrowed = (
-                replace(expect(self.rows), assignment=None),
-                (self._part.ids[:0], np.zeros(0, int)),
-            )
+            self.rows = replace(expect(self.rows), assignment=None)
+            self.borrowed = self._part.ids[:0], np.zeros(0, int)
         return Finished(finished.value, broken)
 
     def _keep(self, iterate: Iterate, command: Keep, lagrangian: Lagrangian | None) -> Steps[Kept]:
-        site, self._factor = iterate.site, None  # an earlier one's memory is wanted
+        site, self._factor = iterate.site, None  # Free any earlier copy of V before the next is made.
         if not command.held and not command.dominant:
             self._held = _shifted_dual(iterate, command.shift, lagrangian)
         if lagrangian:
             lagrangian.restore()
-        if command.dominant:  # a long sum of weights may have come out low, by a share that grows with its length
+        if command.dominant:  # A long row's sum of weights has a larger rounding error, so the margin is wider here.
             y = _unscaled(site, -site.mass * (1 + _ROUNDING * 2**10))
             dual = _Dual(y, np.zeros(lagrangian.count) if lagrangian else None, float(y.sum()))
         else:
             dual = expect(self._held)
         self._dual, self._factor = dual, _in_float64(iterate)
         objective = yield from _objective(site, self._factor)
-        return Kept(
-            objective, dual.total, (yield from lagrangian.infeasibility(self._factor.x)) if lagrangian else None
-        )
+        infeasibility = (yield from lagrangian.infeasibility(self._factor.x)) if lagrangian else None
+        return Kept(objective, dual.total, infeasibility)
 
     def _finish(self, site: Site, kept: Block, spins: Array) -> Steps[Finished]:
         part, position = self._part, site.layout.position
         is_complex = site.constants.complex
         signs = spins[position].astype(complex if is_complex else float)
-        is_grouping = part.problem == "communities"  # the labels are then groups, whose value their own stage gives
+        is_grouping = part.problem == "communities"  # The labels are then groups, and `groups/` computes their value.
         value = 0.0 if is_grouping else float(np.vdot(signs, part.couplings @ signs).real) / site.constants.scale
         if site.sigma and not is_grouping:
             column = site.block(1, np.float64, Kind.SPINS)
@@ -120,7 +117,7 @@ def _in_float64(iterate: Iterate) -> Block:
 
 
 def _gather_in_place(x: Floats, rows: Indices) -> Floats:
-    """x[rows], a few columns at a time: a second copy of V would be the peak of the run's memory."""
+    """Return x[rows] in x's own memory, since a second copy of V would set the run's peak memory."""
     for first in range(0, x.shape[1], COLUMNS):
         x[: len(rows), first : first + COLUMNS] = x[rows, first : first + COLUMNS]
     return x[: len(rows)]
@@ -136,12 +133,13 @@ def _shifted_dual(iterate: Iterate, shift: float, lagrangian: Lagrangian | None)
     y = _unscaled(iterate.site, iterate.y - shift * iterate.site.metric)
     if lagrangian is None:
         return _Dual(y, None, float(y.sum()))
-    prices = lagrangian.prices()
-    y -= prices.diagonal + _ROUNDING * (abs(y) + abs(prices.diagonal))
-    return _Dual(y, prices.multipliers, float(y.sum()) + prices.worth)
+    correction, multipliers, constant = lagrangian.dual_terms()
+    y -= correction + _ROUNDING * (abs(y) + abs(correction))
+    return _Dual(y, multipliers, float(y.sum()) + constant)
 
 
 def _unscaled(site: Site, y: Floats) -> Floats:
+    """y in the user's units, with M's diagonal added, and lowered by a bound on the rounding error."""
     y, diagonal = y * site.constants.scale, site.totals.diagonal
     dual: Floats = y + diagonal - _ROUNDING * (abs(y) + abs(diagonal) * (y != 0))
     return dual
@@ -159,7 +157,7 @@ def _rank_one_objective(site: Site, block: Block) -> Steps[float]:
 
 
 def _turn_to_first_axis(factor: Floats, anchor: Floats) -> None:
-    """Reflect the rows so that the anchor's would be (1, 0, …). The sign is chosen to avoid cancellation."""
+    """Apply the Householder reflection that takes the anchor's row to (1, 0, …). Its sign avoids cancellation."""
     sign = 1.0 if anchor[0] >= 0 else -1.0
     mirror = anchor.copy()
     mirror[0] += sign

@@ -9,14 +9,14 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class AnswerCommand(Answered[_F]):
-    """Carried out by `agent/answer.py`."""
+    """Carried out by `answer/agent.py`."""
 
 
 @record
 class Kept(Figures):
     objective: Total
-    dual: Total  # unscaled, with the diagonal and any Σ λ_k·b_k
-    infeasibility: Annotated[float | None, Merge.MAX] = None  # with further constraints
+    dual: Total  # The dual objective in the user's units, with M's diagonal and any Σ λ_k·b_k.
+    infeasibility: Annotated[float | None, Merge.MAX] = None  # None unless there are further constraints.
 
 
 @record
@@ -24,8 +24,8 @@ class Keep(AnswerCommand[Kept]):
     """Keep V in float64, and the dual y − shift·D."""
 
     shift: float
-    dominant: bool  # keep y_j = −Σ|M_jl| instead, which needs no proof
-    held: bool = False  # keep the dual of the last `Hold` or `Keep` instead
+    dominant: bool  # Keep y_j = −Σ_l |M_jl| instead, which is feasible by diagonal dominance.
+    held: bool = False  # Keep the dual of the last `Hold` or `Keep` instead.
 
 
 @record
@@ -37,8 +37,8 @@ class Hold(AnswerCommand[Figures]):
 
 @record
 class Finished(Figures):
-    value: Total  # the assignment's objective
-    broken: Annotated[float | None, Merge.MAX] = None  # 1 if it does not meet the further constraints
+    value: Total  # The assignment's objective.
+    broken: Annotated[float | None, Merge.MAX] = None  # 1 if the assignment violates a further constraint.
 
 
 @record

@@ -1,5 +1,6 @@
-"""Sparse constraints, whose multipliers become part of the agent's own weights: M − Σ μ_k·A_k."""
+"""The multipliers of sparse constraints, which go into M's entries, and of a dense one, M's rank-one term."""
 
+import math
 import sys
 from dataclasses import replace
 
@@ -12,18 +13,18 @@ from diagsdp._method.local.site import Site
 from diagsdp._problems.constraints import Constraints
 from diagsdp._problems.quadratic import Quadratic
 
-_MOST_CELLS = 3e7  # that vectors may be multiplied out to
+_MAX_ENTRIES = 3e7  # A memory limit on the entries of all matrices aa' that are formed from vectors a.
 
 
 def split_off_dense(constraints: Constraints, may_be_dense: bool) -> tuple[Constraints, int | None]:
-    """The constraints with all vectors but one multiplied out, and the number of that one, which is left empty."""
+    """Expand each vector a into the entries of aa', except the dense one. Also return its index; it is left empty."""
     dense = len(constraints) - 1 if constraints.spread else constraints.dense_one() if may_be_dense else None
     vectors = constraints.vectors
     lengths = np.diff(vectors.indptr).astype(np.int64) * (np.arange(len(constraints)) != dense)
-    if np.square(lengths).sum() > 2 * _MOST_CELLS:
+    if np.square(lengths).sum() > 2 * _MAX_ENTRIES:
         raise InputError(
             "the constraints have too many long vectors: only one is kept as a vector, and the others are multiplied "
-            f"out, up to {_MOST_CELLS:,.0f} cells in all. Leave some out."
+            f"out, up to {_MAX_ENTRIES:,.0f} cells in all. Leave some out."
         )
     which = np.repeat(np.arange(len(lengths)), lengths**2)
     left, right = np.divmod(np.arange(len(which)) - np.r_[0, np.cumsum(lengths**2)][which], lengths[which])
@@ -42,7 +43,7 @@ def split_off_dense(constraints: Constraints, may_be_dense: bool) -> tuple[Const
 
 
 def with_room(part: Quadratic, alone: bool) -> Quadratic:
-    """The part with a stored weight, if only a zero, at each cell that a constraint names."""
+    """The part with an explicit zero wherever a constraint has an entry and M has none, to hold the multipliers."""
     if part.constraints is None:
         return part
     cells, _ = split_off_dense(part.constraints, alone)
@@ -53,10 +54,11 @@ def with_room(part: Quadratic, alone: bool) -> Quadratic:
     return replace(part, couplings=sp.coo_array((weights, (rows, columns)), given.shape).tocsr())
 
 
-class Cells:
-    """`constraints` are in the site's order. Each is divided by its absolute sum off the diagonal, its *norm*.
+class SparseConstraints:
+    """Sparse constraints, in the site's row order. They turn the site's weights into those of M − Σ μ_k·A_k.
 
-    X's diagonal is 1, so a constraint's own diagonal is a constant, which is moved into its limit.
+    Each A_k is divided by its `norm`, the absolute sum off its diagonal. Since diag X = 1, A_k's own diagonal adds a
+    constant, which is moved into b_k.
     """
 
     def __init__(self, site: Site, constraints: Constraints) -> None:
@@ -64,8 +66,8 @@ class Cells:
         size, count, off = site.matrix.size, len(constraints), constraints.rows != constraints.columns
         which, rows, columns = constraints.which[off], constraints.rows[off], constraints.columns[off]
         norms = 2 * np.bincount(which, abs(constraints.values[off]), count)
-        self.is_live = norms > 0
-        self.norms: Floats = np.where(self.is_live, norms, 1.0)
+        self.depends_on_x = norms > 0
+        self.norms: Floats = np.where(self.depends_on_x, norms, 1.0)
         on = constraints.rows[~off], constraints.which[~off]
         self.diagonals = sp.csr_array((constraints.values[~off].real, on), (size, count))
         self.limits: Floats = (constraints.limits - self.diagonals.sum(axis=0)) / self.norms
@@ -73,22 +75,22 @@ class Cells:
 
         keys, cell = np.unique(rows.astype(np.int64) * size + columns, return_inverse=True)
         self.rows, self.columns = np.divmod(keys, size)
-        self.table = sp.csr_array((values, (which, cell)), (count, len(keys)))  # a row for each constraint
+        self.table = sp.csr_array((values, (which, cell)), (count, len(keys)))  # Row k holds A_k's entries.
         self._by_cell = self.table.T.tocsr()
         self._upper, self._lower = _places(site, self.rows, self.columns), _places(site, self.columns, self.rows)
         self._own: Array = site.matrix.weights[self._upper]
         if site.matrix.imaginary is not None:
             self._own = self._own + 1j * site.matrix.imaginary[self._upper]
-        self._shares = sp.csr_array(
+        self._row_sums = sp.csr_array(
             (np.r_[abs(values), abs(values)], (np.r_[rows, columns], np.r_[which, which])), (size, count)
         )
 
-        # Each penalty is chosen so that together they add about the row's own weight to its curvature.
+        # The penalties ρ_k are scaled so that together they add about Σ_l |M_jl| to the curvature of row j.
         weights = site.matrix.row_sums(site.matrix.magnitudes()) + site.constants.floor
-        crowding = self._shares.T @ (self._shares.sum(axis=1) / weights)
-        self._penalties: Floats = self.is_live / _coarse(np.where(self.is_live, 1.4 * crowding, 1.0))
-        self._centres = np.zeros(count)  # λ
-        self.multipliers = np.zeros(count)  # μ = λ − ρ·residual, of the right sign: those that are in the weights
+        overlap = self._row_sums.T @ (self._row_sums.sum(axis=1) / weights)
+        self._penalties: Floats = self.depends_on_x / _round_up(np.where(self.depends_on_x, 1.4 * overlap, 1.0))
+        self._estimates = np.zeros(count)  # λ, the running estimates of the optimal multipliers.
+        self.multipliers = np.zeros(count)  # μ = λ − ρ·residual, clipped to its sign. These are in the weights.
 
     def residuals(self, x: Array) -> Floats:
         x = x.view(complex) if self._site.constants.complex else x
@@ -97,14 +99,15 @@ class Cells:
         return residuals
 
     def move(self, x: Array, penalty: float, rate: float) -> None:
-        """Make the weights give the augmented Lagrangian's gradient at x, and move λ a share of the way to μ."""
-        wanted = self._centres - penalty * self._penalties * self.residuals(x)
+        """Make the weights give the augmented Lagrangian's gradient at x, and set λ ← λ + rate·(μ − λ)."""
+        wanted = self._estimates - penalty * self._penalties * self.residuals(x)
         self.multipliers = np.where(wanted * self.senses < 0, 0.0, wanted)
-        self._centres += rate * (self.multipliers - self._centres)
+        self._estimates += rate * (self.multipliers - self._estimates)
         self.write(self.multipliers)
 
     def adopt(self, multipliers: Floats) -> None:
-        self.multipliers, self._centres = multipliers, multipliers.copy()
+        self.multipliers, self._estimates = multipliers, multipliers.copy()
+        self.write(multipliers)
 
     def write(self, multipliers: Floats) -> None:
         matrix, weights = self._site.matrix, self._own - self._by_cell @ multipliers
@@ -115,26 +118,26 @@ class Cells:
 
     def curvature(self, penalty: float) -> Floats:
         """For each row, a bound on what the multipliers and the penalties add to Σ|M_jl|."""
-        return _coarse(self._shares @ (abs(self.multipliers) + 2 * penalty * self._penalties))
+        return _round_up(self._row_sums @ (abs(self.multipliers) + 2 * penalty * self._penalties))
 
-    def diagonal_charge(self) -> Floats:
-        """For each row, what the dual gives up: Σ μ_k·A_k's diagonal, and a bound on the rounding of the weights."""
+    def dual_correction(self) -> Floats:
+        """For each row, what to subtract from y: the diagonal of Σ μ_k·A_k, plus a bound on the weights' rounding."""
         given, size = self.multipliers / self.norms, self._site.matrix.size
         own = np.bincount(np.r_[self.rows, self.columns], np.r_[abs(self._own), abs(self._own)], size)
-        magnitude = own + self._shares @ abs(self.multipliers) + abs(self.diagonals) @ abs(given)
-        terms = 8 + np.diff(self._shares.indptr) + np.diff(self.diagonals.indptr)
-        charge: Floats = self.diagonals @ given + _coarse(sys.float_info.epsilon * terms * magnitude)
-        return charge
+        magnitude = own + self._row_sums @ abs(self.multipliers) + abs(self.diagonals) @ abs(given)
+        terms = 8 + np.diff(self._row_sums.indptr) + np.diff(self.diagonals.indptr)
+        correction: Floats = self.diagonals @ given + _round_up(sys.float_info.epsilon * terms * magnitude)
+        return correction
 
 
-def _coarse(sizes: Floats) -> Floats:
-    """Rounded up to powers of two. A shared row's owner gets these, and exact ones would tell of private rows."""
+def _round_up(sizes: Floats) -> Floats:
+    """Round up to powers of two. A shared row's owner gets these numbers, and exact ones would reveal private data."""
     powers: Floats = np.ldexp((sizes > 0).astype(float), np.frexp(sizes)[1])
     return powers
 
 
 def _places(site: Site, rows: Indices, columns: Indices) -> Indices:
-    """Where these cells are among the site's stored entries."""
+    """The positions of the entries (rows, columns) in the site's array of weights."""
     matrix = site.matrix
     if not len(rows):
         return rows
@@ -142,3 +145,44 @@ def _places(site: Site, rows: Indices, columns: Indices) -> Indices:
     order = np.argsort(keys)
     places: Indices = order[np.searchsorted(keys, rows * matrix.size + columns, sorter=order)]
     return places
+
+
+class DenseConstraint:
+    """The one dense constraint, on ⟨uu', X⟩ = ‖z‖² with z = V'u. The matrix uu' is never formed.
+
+    A penalty on ‖z‖² − b is ill-conditioned for a small b, and for b = 0 no finite multiplier is optimal. So the
+    penalty is on z's distance to the feasible set, with a vector multiplier w. All agents have the same z and w.
+    """
+
+    def __init__(self, sense: int, limit: float) -> None:
+        self.sense, self.limit = sense, limit
+        self._radius = math.sqrt(max(limit, 0.0))
+        self._estimate = np.zeros(0)
+        self.gradient = np.zeros(0)  # w + σ·(z − the nearest feasible point). Each g_j gains u_j times this.
+
+    def move(self, z: Floats, sigma: float, rate: float) -> None:
+        estimate = np.pad(self._estimate, (0, len(z) - len(self._estimate)))  # V may have gained columns.
+        shifted = z + estimate / sigma
+        length = float(np.linalg.norm(shifted))
+        is_feasible = (length - self._radius) * self.sense > 0 or not length
+        self.gradient = sigma * (shifted - (shifted if is_feasible else shifted * (self._radius / length)))
+        self._estimate = estimate + rate * (self.gradient - estimate)
+
+    def adopt(self, gradient: Floats) -> None:
+        self.gradient, self._estimate = gradient, gradient.copy()
+
+    def weight(self, z: Floats, stiffness: float, spare: float) -> float:
+        """Minus the scalar multiplier that a proof uses: a σ of the right sign for which σuu' acts on V as w does."""
+        sigma = stiffness * float(self.gradient @ self.gradient)
+        if self._radius:
+            exact = math.copysign(float(np.linalg.norm(self.gradient)), float(self.gradient @ z)) / self._radius
+            sigma = exact + min(sigma, spare / self.limit)
+        return sigma if sigma * self.sense <= 0 else 0.0
+
+    def complementarity(self, z: Floats) -> float:
+        """The complementarity error 2·‖w‖·|‖z‖ − √b|, which estimates the constraint's effect on the objective."""
+        return 2 * float(np.linalg.norm(self.gradient)) * abs(float(np.linalg.norm(z)) - self._radius)
+
+    def violation(self, z: Floats) -> float:
+        violation = float(z @ z) - self.limit
+        return 0.0 if violation * self.sense > 0 else abs(violation)

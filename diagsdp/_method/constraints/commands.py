@@ -10,50 +10,50 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class ConstraintCommand(Answered[_F]):
-    """Carried out by `agent/constraints/`."""
+    """Carried out by `constraints/agent.py`."""
 
 
 @record
 class Posed(Figures):
-    terms: Total  # the cells of the constraints, apart from the dense one
-    dense: Largest  # 1 if there is a dense one
-    imbalance: Largest  # the most that |u·s| may be under the dense one; −1 if it says something else
-    violation: Largest  # the relative violation of those constraints that do not depend on X
+    terms: Total  # The number of entries in the sparse constraints.
+    dense: Largest  # 1 if there is a dense constraint, on ⟨uu', X⟩.
+    imbalance: Largest  # The dense constraint's upper limit on |u·s| for spins s, or −1 if it sets none.
+    violation: Largest  # The relative violation of those constraints that do not depend on X.
 
 
 @record
 class Pose(ConstraintCommand[Posed]):
     """Take up the parts' constraints, and ⟨uu', X⟩ ≤ `imbalance` if that is given."""
 
-    imbalance: float | None  # u is then 1 on each id
-    anchor: float  # and this on the anchor
+    imbalance: float | None  # If this is given, u is 1 on each id.
+    anchor: float  # The entry of that u on the anchor.
 
 
 @record
 class Enforce(ConstraintCommand[Swept]):
     """Take a step on the augmented Lagrangian for each friction, and move the multipliers after it.
 
-    The friction is 2 − ω in a sweep, and 1 − β in a step with momentum.
+    The friction is 2 − ω in a sweep, and 1 − momentum in a heavy-ball step.
     """
 
     frictions: tuple[float, ...]
-    penalty: float  # its curvature, against that of the objective
-    glide: bool  # step with momentum, which needs no order
+    penalty: float  # The penalty term's curvature, relative to the objective's.
+    glide: bool  # Take heavy-ball steps in place of sweeps.
 
 
 @record
 class Priced(Figures):
     objective: Total  # ⟨M, X⟩
     lagrangian: Total  # Σy + Σ λ_k·b_k
-    slack: Total  # Σ|λ_k·residual_k|: what the objective may owe to the constraints that X still breaks
+    slack: Total  # Σ|λ_k·residual_k|, which estimates how much the violations have lowered the objective.
     infeasibility: Largest
     outlier: Total  # |σ|·u'D⁻¹u: the eigenvalue that the dense constraint adds
-    inertia: Total  # of V against turning away from the vector multiplier w, over w's torque; 0 if there is none
+    inertia: Total  # How slowly V rotates away from the dense constraint's vector multiplier, or 0 without one.
 
 
 @record
 class Price(ConstraintCommand[Priced]):
     """Put the multipliers into the matrix and measure y, so that a proof can follow."""
 
-    stiffness: float  # V'u = 0 has a vector multiplier w, which the multiplier −stiffness·‖w‖² of uu' stands for
-    spare: float  # if the limit is not 0, that stiffness costs the bound something, and it may cost this much
+    stiffness: float  # The proof replaces the vector multiplier w of V'u by the multiplier −stiffness·‖w‖² of uu'.
+    spare: float  # The most by which `stiffness` may lower the bound. It costs nothing if the limit on ⟨uu', X⟩ is 0.

@@ -1,31 +1,31 @@
-"""The commands by which the search picks a rank, and finishes where sweeps crawl."""
+"""The commands of the interior-point method, which finishes a small problem on which sweeps are slow."""
 
 from typing import TypeVar
 
 from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, Figures, Largest, Total
 
-MOST_INTERIOR_ROWS = 4000  # the method keeps a dozen dense matrices: 1.5 GB at this size
+MOST_INTERIOR_ROWS = 4000  # A memory limit: the method's dozen dense matrices take 1.5 GB at this size.
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class InteriorCommand(Answered[_F]):
-    """Carried out by `agent/search.py`."""
+    """Carried out by `interior/agent.py`."""
 
 
 @record
 class InteriorPoint(Figures):
-    steps: Total  # fewer than were asked for if rounding allows no more
+    steps: Total  # The steps taken. They are fewer than were asked for if rounding errors allow no more.
     objective: Total
     bound: Total
     infeasibility: Largest
-    slack: Total  # Σ|y_k·residual_k|: what the objective may owe to the constraints that X still breaks
+    slack: Total  # Σ|y_k·residual_k|, which estimates how much the violations have lowered the objective.
 
 
 @record
 class InteriorSteps(InteriorCommand[InteriorPoint], wire_name="Follow"):
-    """For an agent that is alone: go on with the interior-point method, beside V."""
+    """Take more interior-point steps, which leave V as it is. Only an agent that is alone can."""
 
     steps: int
 
@@ -34,8 +34,8 @@ class InteriorSteps(InteriorCommand[InteriorPoint], wire_name="Follow"):
 class Adopted(Figures):
     rank: Largest
     objective: Total
-    bound: Total  # Σy, and any Σ λ_k·b_k
-    top: Largest  # as in `Measured`
+    bound: Total  # The dual objective Σy + Σ λ_k·b_k.
+    top: Largest  # An upper bound on λmax of D⁻¹(M − Diag(y)).
 
 
 @record
@@ -43,4 +43,4 @@ class Adopt(InteriorCommand[Adopted]):
     """End the interior-point method. Its dual becomes y, and its X becomes V, in float64, if that is better."""
 
     most_rank: int
-    loss: float  # of the objective, for which columns may be left out
+    loss: float  # The most by which leaving out columns of V may raise the objective.
