@@ -80,5 +80,7 @@ class PenaltyUpdate:
                 log.debug("the penalty rises to %.3g: the factor would start to rotate as a whole", self.penalty)
 
     def _raise_penalty(self, factor: float, reason: str, primal: float) -> None:
-        self._age, self.penalty = self._age / factor, min(factor * self.penalty, _MAX_PENALTY)
-        log.debug("the penalty rises to %.3g: %s, at %.3g times the allowed violation", self.penalty, reason, primal)
+        raised = min(factor * self.penalty, _MAX_PENALTY)
+        if raised > self.penalty:
+            log.debug("the penalty rises to %.3g: %s, at %.3g times the allowed violation", raised, reason, primal)
+        self._age, self.penalty = self._age / factor, raised
