@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from diagsdp._base.outcome import Summary
 from diagsdp._base.settings import Settings
+from diagsdp._console.decisions import show_decisions
 from diagsdp._hosts.config import load_orchestrator_config, with_overrides
 from orchestrator._daemon import Daemon
 
@@ -31,7 +32,7 @@ def run_job(path: Path, fresh: bool, overrides: dict[str, Any]) -> Summary:
     daemon = Daemon(config, flags, fresh)
 
     def run() -> Summary:
-        with threadpool_limits(1):
+        with threadpool_limits(1), show_decisions(config.verbose):
             return asyncio.run(daemon.run())
 
     # The process is the caller's, so the limit lasts only as long as the job. Both threads set it: MKL and OpenMP keep
