@@ -10,18 +10,18 @@ from diagsdp._kernel import Matrix, _rounding
 
 THRESHOLDS = _rounding.THRESHOLDS
 anneal, energies = _rounding.anneal, _rounding.energies
-_SAMPLES = 512  # enough for the quantiles that set the heat
+_SAMPLES = 512  # enough for the quantiles that set the temperature
 _ROW_WORK = 16  # what a row costs besides its entries, in visits to an entry
 
 
 @dataclass(frozen=True)
 class Annealed:
-    """Costs are in quarters of the objective, like the heat."""
+    """Costs are in quarters of the objective, like the temperature."""
 
     best: Array
     last: Array
-    kicks: Floats  # what the first flip of each of the first chains cost
-    chains: Floats  # and the whole chain
+    first_flips: Floats  # What the first flip cost, for each of the first chains.
+    chains: Floats  # What each of those chains cost as a whole.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,14 @@ class SpinModel:
     def fits(self, spins: Array) -> bool:
         return not self.is_balanced or bool(abs(self.u @ spins + self.offset) <= self.limit)
 
-    def graft(self, spins: Array, other: Array) -> None:
+    def crossover(self, spins: Array, other: Array) -> None:
         """Let `spins` take over each connected piece in which `other` is better. This ignores u."""
         self._bound.graft(spins, other)
 
-    def anneal(self, spins: Array, heat: tuple[float, float], patience: int, work: float, seed: int) -> Annealed:
-        """Restore the balance, and cool from one heat to the other by chains of flips (src/rounding/chains.cpp)."""
+    def anneal(self, spins: Array, cooling: tuple[float, float], patience: int, work: float, seed: int) -> Annealed:
+        """Restore the balance, and cool between two temperatures by chains of flips (src/rounding/chains.cpp)."""
         last, best, samples = np.array(spins, np.float32), np.empty(len(spins), np.float32), np.empty((_SAMPLES, 2))
-        count = self._bound.anneal(last, best, samples, *heat, patience, work, seed)
+        count = self._bound.anneal(last, best, samples, *cooling, patience, work, seed)
         return Annealed(best, last, samples[:count, 0], samples[:count, 1])
 
     def clusters(self, spins: Array, other: Array, sizes: Floats, most: float, seed: int) -> Indices:

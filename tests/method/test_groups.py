@@ -9,7 +9,7 @@ import diagsdp
 from diagsdp._base.errors import InputError
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.objects import as_instance
-from diagsdp._method.groups.merging import merged
+from diagsdp._method.groups.moves import merged
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._results.folder import write_result
 from diagsdp._results.verify import verify

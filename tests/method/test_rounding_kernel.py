@@ -75,5 +75,5 @@ def test_a_graft_takes_the_better_of_two_assignments_in_each_piece():
     model = SpinModel(Matrix.of(sp.csr_array(sp.block_diag(blocks))), np.zeros(120, bool))
     spins, other = np.random.default_rng(0).choice(np.float32([-1, 1]), (2, 20, 6))
     best = sum(min(s @ block @ s, t @ block @ t) for block, s, t in zip(blocks, spins, other, strict=True))
-    model.graft(spins.reshape(-1), other.reshape(-1))
+    model.crossover(spins.reshape(-1), other.reshape(-1))
     assert model.energy(spins.reshape(-1)) == pytest.approx(best)

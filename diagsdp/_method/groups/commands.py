@@ -1,4 +1,4 @@
-"""The commands of community detection: two that come before the survey, and those that turn V into groups."""
+"""The commands of community detection: two that set up the matrix, and those that turn V into groups."""
 
 from typing import TypeVar
 
@@ -12,17 +12,17 @@ MOST_FINER = 1000
 
 @record
 class Weighed(Figures):
-    weight: Total  # the network's 2m
+    weight: Total  # The sum of all weighted degrees, which is 2m in the formula of modularity.
 
 
 @record
 class Weigh(SetupCommand[Weighed]):
-    """Open an epoch of a job whose matrix depends on the total weight."""
+    """Add up the network's total weight, on which modularity's matrix depends. This opens the epoch."""
 
 
 @record
 class Normalize(SetupCommand[Figures]):
-    """Go over from the edges' own weights to the relaxation of modularity. No packet is sent."""
+    """Turn the edges' weights into the matrix of modularity's relaxation. No packet is sent."""
 
     total: float
     share: float
@@ -30,12 +30,12 @@ class Normalize(SetupCommand[Figures]):
 
 
 class GroupsCommand(Answered[_F]):
-    """Carried out by `agent/groups/`."""
+    """A command that `groups/agent.py` carries out."""
 
 
 @record
 class SeedGroups(GroupsCommand[Figures]):
-    """Start a trial: each row belongs to `columns` groups, as far as it points towards a random direction of each."""
+    """Start a trial with `columns` groups. A row's memberships are its projections on a random direction for each."""
 
     seed: int
     trial: int
@@ -44,33 +44,33 @@ class SeedGroups(GroupsCommand[Figures]):
 
 @record
 class Blend(GroupsCommand[Figures]):
-    """For each power, take a step of descent on the memberships, and sharpen them by that power."""
+    """For each power, take a step of descent on the memberships, and raise them to that power."""
 
     powers: tuple[float, ...]
-    finer: float  # multiplies the resolution meanwhile
+    finer: float  # The resolution is multiplied by this during these steps.
 
 
 @record
 class Grouped(Figures):
     value: Total  # the objective where X_jl is 1 within a group and 0 between groups
-    groups: Largest  # all agents know their number
-    given: Largest  # how many there were at first
+    groups: Largest  # The number of groups, which is the same at every agent.
+    given: Largest  # The number of groups before any were merged or added.
 
 
 @record
 class Regroup(GroupsCommand[Grouped]):
-    """Put each row in its strongest group, then merge groups and move rows. A further `Blend` starts from there."""
+    """Put each row in its strongest group, then merge groups and move rows. A later `Blend` starts from the result."""
 
-    groups: int  # exactly this many, or 0 for as many as is best
+    groups: int  # The number of groups to leave, or 0 for as many as is best.
 
 
 @record
 class KeepGroups(GroupsCommand[Figures]):
-    """The trial's groups are the best so far. No packet is sent."""
+    """Keep the trial's groups as the best so far. No packet is sent."""
 
 
 @record
 class NumberGroups(GroupsCommand[Grouped]):
-    """Number the best groups by falling size."""
+    """Number the best groups in order of decreasing size."""
 
-    connected: bool  # first cut each into its connected pieces
+    connected: bool  # Whether each group is first split into its connected components.

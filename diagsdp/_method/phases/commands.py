@@ -9,7 +9,7 @@ _F = TypeVar("_F", bound=Figures, covariant=True)
 
 
 class PhasesCommand(Answered[_F]):
-    """Carried out by `agent/phases.py`."""
+    """A command that `phases/agent.py` carries out."""
 
 
 @record
@@ -22,20 +22,20 @@ class Narrow(PhasesCommand[Figures]):
 
 @record
 class Squeezed(Figures):
-    falls: Totals  # of the objective, sweep by sweep
-    value: Total  # the objective at the phases of the first column
+    falls: Totals  # The decrease of the objective in each sweep.
+    value: Total  # The objective at the phases of the first column.
 
 
 @record
 class Squeeze(PhasesCommand[Squeezed]):
-    """For each factor, multiply all of the trial's columns but the first by it, and sweep."""
+    """For each factor, multiply all of the trial's columns but the first by it, normalize the rows, and sweep."""
 
     factors: tuple[float, ...]
     omega: float
-    damped: bool  # update all shared rows in one exchange, as `Sweep` can
-    gliding: bool  # step as `HeavyBallSteps` does instead, with the momentum ω − 1
+    damped: bool  # Whether all shared rows are updated in one exchange, with damping.
+    gliding: bool  # Whether heavy-ball steps with the momentum ω − 1 replace the sweeps.
 
 
 @record
 class KeepPhases(PhasesCommand[Figures]):
-    """The trial's phases are the best so far. No packet is sent."""
+    """Keep the trial's phases as the best so far. No packet is sent."""

@@ -1,31 +1,19 @@
-"""An agent's assignments, and the commands that make them."""
+"""An agent's side of the rounding to spins: it checks each command, and holds the replicas and the incumbent."""
 
 from typing import Any
 
 import numpy as np
 
-from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.arrays import Array
 from diagsdp._kernel import COLUMNS
+from diagsdp._method.compat.rounding import OrderedAnnealer, require_current_agents
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages.base import Figures, expect, require
+from diagsdp._method.rounding import commands
 from diagsdp._method.rounding.annealer import Annealer
-from diagsdp._method.rounding.commands import (
-    MOST_COLUMNS,
-    Anneal,
-    Crossover,
-    Energies,
-    Perturb,
-    Project,
-    Projected,
-    Refine,
-    Refined,
-    RoundAndAnneal,
-    Rounded,
-    RoundingCommand,
-)
-from diagsdp._method.rounding.keeper import Keeper
-from diagsdp._method.rounding.kicks import Kicker
-from diagsdp._method.rounding.quench import Quencher
+from diagsdp._method.rounding.hyperplanes import HyperplaneRounding
+from diagsdp._method.rounding.incumbent import Incumbent
+from diagsdp._method.rounding.perturbation import Perturbations
 from diagsdp._method.rounding.refinement import Refiner
 from diagsdp._method.setup.agent import Purpose, Setup
 
@@ -36,77 +24,62 @@ class Replicas:
         self._site = self._iterate.site
         self._random = setup.random(Purpose.ROUNDING)
         self._annealer: Annealer | None = None
-        self._keeper: Keeper | None = None  # there is none under an orchestrator of the first release
-        self._kicker: Kicker | None = None
-        self._is_grafted = False  # the first replica has changed since the keeper saw it
+        self._incumbent: Incumbent | None = None
+        self._chains: Perturbations | None = None
+        self._is_crossed = False  # Whether the first replica has changed since it was offered as the incumbent.
 
     @property
     def best(self) -> Array:
-        """The spin of each row, in the site's order."""
-        return expect(self._keeper.spins) if self._keeper else expect(self._annealer).block.x[:, 0]
+        """The spin of each row, in the site's order. Until there is an incumbent, the first replica stands for it."""
+        return expect(self._incumbent.spins) if self._incumbent else expect(self._annealer).block.x[:, 0]
 
-    def perform(self, command: RoundingCommand[Any]) -> Steps[Figures]:
+    def perform(self, command: commands.RoundingCommand[Any]) -> Steps[Figures]:
         match command:
-            case RoundAndAnneal():
-                return (yield from self._quench(command))
-            case Perturb():
-                require(command.columns in range(COLUMNS, MOST_COLUMNS + 1, COLUMNS), "a wrong number of chains")
+            case commands.RoundAndAnneal():
+                return (yield from self._round(command))
+            case commands.Perturb():
+                require(command.columns in range(COLUMNS, commands.MAX_CHAINS + 1, COLUMNS), "a wrong number of chains")
                 require(command.vertices > 0, "chains on no vertex")
                 replicas = expect(self._annealer).block.x
-                self._kicker = self._kicker or Kicker(expect(self._keeper), replicas, command, self._random)
-                return (yield from self._kicker.run(command.steps))
-            case Refine():
+                self._chains = self._chains or Perturbations(expect(self._incumbent), replicas, command, self._random)
+                return (yield from self._chains.run(command.steps))
+            case commands.Refine():
                 return (yield from self._refine(command))
-            case Project():
-                return (yield from self._project(command))
-            case Anneal():
-                require(len(command.heat) == COLUMNS, "the wrong number of temperatures")
-                require(command.repeats >= 1 and command.rounds >= 0, "a round with no sweep")
-                annealer, at_once = expect(self._annealer), self._keeper is not None
-                if at_once:
-                    yield from self._site.sum_rank_one(annealer.block)
-                heats = np.outer(command.cooling ** np.arange(command.rounds), command.heat)
-                yield from annealer.anneal(heats, command.repeats, at_once)
-            case Crossover():
+            case commands.Project():
+                if not isinstance(self._annealer, OrderedAnnealer):
+                    self._annealer = OrderedAnnealer(self._site, self._random)
+                return (yield from self._annealer.project(self._iterate.block, command))
+            case commands.Anneal():
+                _check_schedule(command)
+                temperatures = np.outer(command.cooling ** np.arange(command.rounds), command.heat)
+                yield from expect(self._annealer).resume(temperatures, command.repeats)
+            case commands.Crossover():
                 require(0 <= command.best < COLUMNS, "a replica out of range")
-                expect(self._annealer).graft(command.best)
-                self._is_grafted = True
-        return Energies((yield from self._energies()))
+                expect(self._annealer).crossover(command.best)
+                self._is_crossed = True
+        return commands.Energies((yield from expect(self._annealer).energies()))
 
-    def _project(self, command: Project) -> Steps[Projected]:
-        require(len(command.planes) == COLUMNS, "the wrong number of planes")
-        self._annealer = annealer = self._annealer or Annealer(self._site, self._random)
-        factor = self._iterate.block
-        normals = [np.random.default_rng([command.seed, k]).standard_normal(factor.x.shape[1]) for k in command.planes]
-        annealer.cut(factor, np.column_stack(normals).astype(factor.x.dtype))
-        yield from self._site.exchange.spread(annealer.block)
-        return Projected((yield from self._energies()), annealer.typical_field)
-
-    def _quench(self, command: RoundAndAnneal) -> Steps[Rounded]:
+    def _round(self, command: commands.RoundAndAnneal) -> Steps[commands.Rounded]:
         site = self._site
-        require(site.constants.unordered or site.mailbox.alone, "a command that this job cannot take")
-        require(len(command.heat) == COLUMNS, "the wrong number of temperatures")
-        require(command.repeats >= 1 and command.rounds >= 0, "a round with no sweep")
-        self._keeper = self._keeper or Keeper(site, self._part, command.imbalance)
-        self._annealer = yield from Quencher(self._iterate, self._keeper, self._random).run(command)
+        require_current_agents(site)
+        _check_schedule(command)
+        self._incumbent = self._incumbent or Incumbent(site, self._part, command.imbalance)
+        self._annealer = yield from HyperplaneRounding(self._iterate, self._incumbent, self._random).run(command)
         sizes = abs(site.matrix.weights)
-        return Rounded(self._annealer.typical_field, np.array([len(sizes), sizes.sum(), sizes @ sizes]))
+        return commands.Rounded(self._annealer.row_norms, np.array([len(sizes), sizes.sum(), sizes @ sizes]))
 
-    def _refine(self, command: Refine) -> Steps[Refined]:
-        keeper, replicas = expect(self._keeper), expect(self._annealer).block.x
-        if self._is_grafted:
-            yield from keeper.offer(replicas[:, :1])
-            self._is_grafted = False
-        refiner = Refiner(keeper, self._random)
+    def _refine(self, command: commands.Refine) -> Steps[commands.Refined]:
+        incumbent, replicas = expect(self._incumbent), expect(self._annealer).block.x
+        if self._is_crossed:
+            yield from incumbent.offer(replicas[:, :1])
+            self._is_crossed = False
+        refiner = Refiner(incumbent, self._random)
         spins = refiner.run(command, replicas)
         if spins is not None or not self._site.mailbox.alone:
-            yield from keeper.offer((self.best if spins is None else spins)[:, None])
-        return Refined(float(refiner.is_stiff), float(refiner.has_searched))
+            yield from incumbent.offer((self.best if spins is None else spins)[:, None])
+        return commands.Refined(float(refiner.has_barriers), float(refiner.has_searched))
 
-    def _energies(self) -> Steps[Floats]:
-        site, annealer = self._site, expect(self._annealer)
-        energies = annealer.own_energies()
-        yield from site.sum_rank_one(annealer.block)
-        if site.mailbox.agent == 0:
-            energies += site.sigma * np.square(annealer.block.z, dtype=np.float64)
-        return energies
+
+def _check_schedule(command: commands.Anneal | commands.RoundAndAnneal) -> None:
+    require(len(command.heat) == COLUMNS, "the wrong number of temperatures")
+    require(command.repeats >= 1 and command.rounds >= 0, "a round with no sweep")

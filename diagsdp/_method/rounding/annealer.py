@@ -1,5 +1,6 @@
-"""Eight replicas, cut from V by hyperplanes and annealed side by side in float32."""
+"""Simulated annealing of eight replicas side by side, in float32."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +15,9 @@ from diagsdp._method.local.site import Site
 from diagsdp._method.local.threads import Work
 from diagsdp._method.messages import Kind, Pause
 
-_FREEZING_SWEEPS = 2
-_ONE_SPAN = 8192  # rows that threads would not share, and for which going span by span costs as much as the sweep
+_Update = Callable[[Site, Block, Work], Steps[object]]
+_GREEDY_SWEEPS = 2  # The second sweep makes the flips that the first has made profitable.
+_ONE_SPAN = 8192  # Threads would not share so few rows, and a call for each span would double the time.
 
 
 class Annealer:
@@ -25,48 +27,54 @@ class Annealer:
         self._thresholds = random.standard_exponential(kernel.THRESHOLDS, np.float32)
 
     def cut(self, factor: Block, normals: Array) -> None:
-        """Another machine may round a product the other way: only after `spread` do all holders agree."""
+        """Set s = sign(V·normal). Machines may round a product differently, so owners must then spread their rows."""
         for rows in self._site.chunks(self._site.matrix.size):
             np.copysign(1, factor.x[rows] @ normals, out=self.block.x[rows])
 
-    def anneal(self, heats: Array, repeats: int, at_once: bool) -> Steps[None]:
-        """One round for each row of `heats`: `repeats` sweeps of the private rows, and one of the shared rows.
+    def resume(self, temperatures: Array, repeats: int) -> Steps[None]:
+        yield from self._site.sum_rank_one(self.block)
+        yield from self.anneal(temperatures, repeats)
 
-        If those go `at_once`, the block's z must be right beforehand, and is right afterwards.
+    def anneal(self, temperatures: Array, repeats: int, update: _Update = sweeps.update_at_once) -> Steps[None]:
+        """For each row of `temperatures`, sweep the private rows `repeats` times and the shared rows once.
+
+        The block's z = u·s must be up to date beforehand, and the default `update` keeps it so.
         """
         site, block = self._site, self.block
-        seeds = self._random.integers(2**63, size=(len(heats), repeats)).tolist()
+        seeds = self._random.integers(2**63, size=(len(temperatures), repeats)).tolist()
         is_small = site.mailbox.alone and site.matrix.size <= _ONE_SPAN
-        for heat, (last, *others) in zip(heats.astype(np.float32), seeds, strict=True):
-            if not at_once:
-                yield from site.sum_rank_one(block)
+        for temperature, (last, *others) in zip(temperatures.astype(np.float32), seeds, strict=True):
             if is_small:
                 for seed in (*others, last):
-                    kernel.anneal(block.whole, 0, site.matrix.size, heat, self._thresholds, seed)
+                    kernel.anneal(block.whole, 0, site.matrix.size, temperature, self._thresholds, seed)
                 yield from site.sum_rank_one(block)
                 yield Pause.WORKING
                 continue
             for seed in others:
-                site.run_private(self._sweep(heat, seed))
-            yield from (sweeps.update_at_once if at_once else sweeps.update_in_order)(
-                site, block, self._sweep(heat, last)
-            )
+                site.run_private(self._sweep(temperature, seed))
+            yield from update(site, block, self._sweep(temperature, last))
 
-    def freeze_private(self) -> None:
-        """Flip the private spins that gain by it."""
-        for seed in range(_FREEZING_SWEEPS):
+    def flip_private_greedily(self) -> None:
+        """Flip the private spins whose flip lowers the objective."""
+        for seed in range(_GREEDY_SWEEPS):
             self._site.run_private(self._sweep(np.zeros(COLUMNS, np.float32), seed))
 
-    def graft(self, best: int) -> None:
-        """Make `best` the first replica, and improve it with private pieces of the others."""
+    def crossover(self, best: int) -> None:
+        """Move `best` to the front. It then takes over each connected private piece in which another is better."""
         site, replicas = self._site, self.block.x
         replicas[:, [0, best]] = replicas[:, [best, 0]]
-        if not site.sigma:  # the rank-one term joins all pieces
+        if not site.sigma:  # A rank-one term couples all rows, so that there are no separate pieces.
             model = kernel.SpinModel(site.matrix, np.arange(site.matrix.size) >= site.layout.first_shared)
             spins = replicas[:, 0].copy()
             for other in range(1, COLUMNS):
-                model.graft(spins, replicas[:, other].copy())
+                model.crossover(spins, replicas[:, other].copy())
             replicas[:, 0] = spins
+
+    def energies(self) -> Steps[Floats]:
+        """The agent's share of each replica's objective. The first agent's share includes the rank-one term."""
+        site, energies = self._site, self.own_energies()
+        yield from site.sum_rank_one(self.block)
+        return energies + site.sigma * np.square(self.block.z, dtype=np.float64) * (site.mailbox.agent == 0)
 
     def own_energies(self) -> Floats:
         """The agent's share of each replica's objective, without the rank-one term."""
@@ -75,12 +83,12 @@ class Annealer:
         return energies
 
     @cached_property
-    def typical_field(self) -> Floats:
-        """Σ‖M_j‖₂ over the owned rows with an edge, and their number. Others' entries are taken to be like our own."""
+    def row_norms(self) -> Floats:
+        """Σ‖M_j‖₂ over the owned rows with an edge, and their number. Other agents' entries are extrapolated."""
         matrix, owned = self._site.matrix, self._site.owned
         squares, mass = (matrix.row_sums(terms)[:owned] for terms in (np.square(matrix.weights), abs(matrix.weights)))
         rows = mass > 0
         return np.array([np.sqrt(squares[rows] * self._site.totals.mass[rows] / mass[rows]).sum(), rows.sum()], float)
 
-    def _sweep(self, heat: Array, seed: int) -> Work:
-        return lambda span: kernel.anneal(self.block.whole, span.first, span.last, heat, self._thresholds, seed)
+    def _sweep(self, temperature: Array, seed: int) -> Work:
+        return lambda span: kernel.anneal(self.block.whole, span.first, span.last, temperature, self._thresholds, seed)

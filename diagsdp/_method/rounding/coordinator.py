@@ -1,162 +1,216 @@
-"""Which rounding a job gets: a quench always, chains of flips where they pay, and more of the best under `polish`."""
+"""The coordinator's side of rounding: what every kind of rounding offers, and the rounding to spins."""
 
+import logging
 import math
+import secrets
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from diagsdp._base.record import record
+from diagsdp._base.settings import Settings
 from diagsdp._kernel import COLUMNS
-from diagsdp._method.features import Feature
+from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method.answer.commands import Finish
+from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import expect, shaped
 from diagsdp._method.pace import Order
 from diagsdp._method.plan import Plan
-from diagsdp._method.rounding.annealing import COOLING, HEAT, SWEEPS, Annealing
-from diagsdp._method.rounding.commands import MOST_COLUMNS, MOST_ENUMERATED, Perturb, Perturbed, Refine, RoundAndAnneal
+from diagsdp._method.rounding import commands
 
-_HASTE = 8  # once a limit is reached, each step is this many times shorter
-_ANNEALED_EXCHANGES = 32  # among which the sweeps are divided, on a thin boundary
-_BIFURCATION_STEPS = 72
-_STIFFNESS = 3.0  # of the penalty on u·s. At 1 it would just outweigh the gain of putting all rows on one side
-
-_MOST_KICKED_ROWS = 100_000  # beyond this, a few hundred single flips make no difference
-_CHAIN_ROWS = 8192  # rows times columns of the chains across agents, for as long as that allows more than 8 columns
-_PROBE_STEPS = 10
-_KICK_STEPS = 20  # in one command. Each takes three trips
-_KICK_COMMANDS, _IDLE_KICK_COMMANDS = 12, 4  # the most in all, and in a row without gain
-_MENDED = 0.3  # the share of chains that must have mended their kicks, for more to be worth their trips
-_MOST_BALANCING_COMMANDS = 20  # each halves the excess several times, so only a balance that cannot hold gets here
-
-_HASTY_WORK = 5e7  # for `Refine`, once a limit is reached
-_FIRST_WORK = 4e6  # of a polish, to learn the speed
-_MOST_SPEED = 4e9  # work in a second: beyond any core, but not beyond a simulated clock
-_LENGTHENING = 8  # of a step against the last, whose time may have been too short to measure
-_LONGEST_COMMAND = 0.5  # seconds under `polish`: a stop is heeded between two
-_MAIN_SHARE = 0.9  # of the polish, for the method that suits the problem
+log = logging.getLogger("diagsdp")
+_COMMAND_SECONDS = 0.5  # A stop is heeded only between two commands, so a command should take no longer than this.
+_COMMAND_WORK = 3e8  # This is the same limit in visits to an entry of M, for where the speed is not known.
+_MAX_SPEED = 4e9  # No core visits more entries in a second. The limit is for simulated clocks, which may stand still.
+_MAX_BALANCING_COMMANDS = 20  # Each halves the excess several times, so only an infeasible balance needs more.
 
 
-class Rounder:
-    """`halted` says that a limit was reached or a stop came, and `stopped` that a stop came."""
+@record
+class Assignment:
+    value: float | None  # This is in the user's objective, or None if no assignment meets the constraints.
+    particulars: dict[str, Any]  # These are further fields of the result, for this kind of problem.
 
-    def __init__(
-        self,
-        plan: Plan,
-        linked: bool,
-        seed: int,
-        clock: Callable[[], float],
-        halted: Callable[[], bool],
-        stopped: Callable[[], bool],
-    ) -> None:
-        self._plan, self._seed, self._clock = plan, seed, clock
-        self._halted, self._stopped = halted, stopped
-        self._is_alone = len(plan.scale.sizes) == 1
-        self._is_constrained, self._imbalance = plan.scale.constrained, plan.imbalance
-        self._linked = linked or (self._imbalance is not None and not self._is_alone)
-        self._bifurcates = linked and plan.pace.order is not Order.DAMPED
-        self._quenches = Feature.BIFURCATION in plan.features and (self._is_alone or Feature.UNORDERED in plan.features)
-        self._is_tiny = self._is_alone and plan.scale.vertices <= MOST_ENUMERATED
-        self._annealing = Annealing(plan.scale, linked, clock)
-        self._quench_seconds: float | None = None
-        self._is_uniform = self._is_stiff = False
+
+class Rounding(ABC):
+    """Turns the relaxation's solution V into an assignment, which stays with the agents."""
+
+    def __init__(self, plan: Plan, settings: Settings, ledger: Ledger) -> None:
+        self._plan, self._settings, self._ledger = plan, settings, ledger
+        self._seed = secrets.randbits(63) if settings.seed is None else int(settings.seed)
 
     def start(self) -> Commands[None]:
-        """The part that can share its trips with a proof. V must not move until it ends."""
-        if self._quenches and self._linked and not self._is_constrained and self._quench_seconds is None:
-            yield from self._first_quench()
+        """Do the work that can share its trips with a proof, unless it is done. V must not change meanwhile."""
+        yield from ()
 
-    def finish(self, polish: float) -> Commands[None]:
-        """Leave the best assignment with the agents. `polish` gets its seconds whatever limit was reached."""
-        if not self._quenches:
-            started = self._clock()
-            yield from self._annealing.round(self._seed, self._shortened(SWEEPS))
-            speed = self._shortened(SWEEPS) / max(self._clock() - started, 1e-6)
-            yield from self._annealing.polish(self._clock() + polish, speed, self._stopped)
+    @abstractmethod
+    def finish(self, relaxation: float, bound: float) -> Commands[Assignment]:
+        """Do the rest. `relaxation` is V's scaled objective, and `bound` is in the user's objective."""
+
+    def _evaluate(self) -> Commands[Assignment]:
+        finished = yield from ask(Finish())
+        return Assignment(None if finished.broken else self._plan.scale.objective(finished.value), {})
+
+    def _polish_timer(self) -> Callable[[], bool]:
+        """A function that says whether the time of `--polish`, counted from now, is over or the job is halted."""
+        deadline = self._ledger.clock() + self._settings.polish
+        return lambda: self._ledger.halted() or self._ledger.clock() >= deadline
+
+
+class SpinRounding(Rounding):
+    """Random hyperplanes and annealing, then perturbations across the agents, then local search within each agent.
+
+    A model has *barriers* if single flips cost much and chains of flips cost little, as they do under penalties.
+    """
+
+    def __init__(self, plan: Plan, settings: Settings, ledger: Ledger) -> None:
+        super().__init__(plan, settings, ledger)
+        self._is_constrained = plan.scale.constrained
+        self._is_coupled = plan.shared > 0 or (plan.imbalance is not None and not plan.alone)
+        self._bifurcates = plan.shared > 0 and plan.pace.order is not Order.DAMPED
+        self._enumerates = plan.alone and plan.scale.vertices <= commands.MAX_ENUMERATED
+        self._annealing_seconds: float | None = None
+        self._mean_field = 0.0  # The mean 2-norm of a row of M is the unit of temperature.
+        self._has_equal_weights = self._has_barriers = False
+
+    def start(self) -> Commands[None]:
+        if self._is_coupled and not (self._is_constrained or self._plan.pace.heavy):
+            yield from self._round_once()
+
+    def finish(self, relaxation: float, bound: float) -> Commands[Assignment]:
+        yield from self._round_once()
+        if self._is_coupled:
+            yield from self._perturb_while_it_pays()
+        if self._plan.alone or self._is_constrained or not self._has_equal_weights:
+            work = _COMMAND_WORK / 6 if self._ledger.halted() else math.inf
+            self._has_barriers |= (yield from ask(commands.Refine(work, thorough=False))).stiff > 0
+            log.debug("local search done: the model has %s barriers", "some" if self._has_barriers else "no")
+        else:
+            log.debug("no local search: all weights are of one size, which suits the annealing")
+        if self._settings.polish and not self._enumerates:
+            yield from self._polish(self._settings.polish)
+        return (yield from self._evaluate())
+
+    def _round_once(self) -> Commands[None]:
+        if self._annealing_seconds is not None:
             return
-        if self._quench_seconds is None:
-            yield from self._first_quench()
-        if self._linked:
-            yield from self._kick_as_needed()
-        if self._is_alone or self._is_constrained or not self._is_uniform:
-            refined = yield from ask(Refine(_HASTY_WORK if self._halted() else math.inf, thorough=False))
-            self._is_stiff |= refined.stiff > 0
-        if polish and not self._is_tiny:
-            yield from self._polish(polish)
+        if self._bifurcates:
+            rounds, how = tuning.BIFURCATION_STEPS, "simulated bifurcation, since many edges join shared rows"
+        elif self._is_coupled:
+            rounds, how = tuning.ANNEALING_EXCHANGES, "annealing, since few edges join shared rows"
+        else:
+            rounds, how = tuning.ANNEALING_SWEEPS, "annealing, since no row is shared"
+        log.debug(
+            "rounding by hyperplanes and %s", "enumeration, since there are few spins" if self._enumerates else how
+        )
+        started = self._ledger.clock()
+        rounded = yield from self._round(0 if self._enumerates else self._shortened(rounds))
+        self._annealing_seconds = self._seconds_since(started) * rounds / self._shortened(rounds)
+        self._mean_field = commands.mean_field(rounded.field)
+        count, sizes, squares = shaped(rounded.weights, 3)
+        self._has_equal_weights = math.isclose(count * squares, sizes**2)  # Cauchy-Schwarz is tight only then.
 
-    def _first_quench(self) -> Commands[None]:
-        started = self._clock()
-        rounds = _BIFURCATION_STEPS if self._bifurcates else _ANNEALED_EXCHANGES if self._linked else SWEEPS
-        quenched = yield from ask(self._quench(0 if self._is_tiny else self._shortened(rounds)))
-        self._quench_seconds = max(self._clock() - started, 1e-6) * rounds / self._shortened(rounds)
-        self._annealing.take_field(quenched.field)
-        count, sizes, squares = shaped(quenched.weights, 3)
-        self._is_uniform = math.isclose(count * squares, sizes**2)
-
-    def _quench(self, rounds: int) -> RoundAndAnneal:
-        scale, self._seed = self._plan.scale, (self._seed + 1) % 2**63
-        return RoundAndAnneal(
+    def _round(self, rounds: int) -> Commands[commands.Rounded]:
+        scale, imbalance, self._seed = self._plan.scale, self._plan.imbalance, (self._seed + 1) % 2**63
+        penalty = tuning.BALANCE_PENALTY * (scale.mass or 1.0) / max(scale.vertices, 1) ** 2
+        command = commands.RoundAndAnneal(
             seed=self._seed,
             rounds=rounds,
-            repeats=SWEEPS // _ANNEALED_EXCHANGES if self._linked else 1,
-            heat=tuple(HEAT.tolist()),
-            cooling=COOLING ** (1 / max(rounds, 1)),
+            repeats=tuning.ANNEALING_SWEEPS // tuning.ANNEALING_EXCHANGES if self._is_coupled else 1,
+            heat=tuning.ANNEALING_TEMPERATURES,
+            cooling=tuning.ANNEALING_COOLING ** (1 / max(rounds, 1)),
             bifurcate=self._bifurcates,
             constrained=self._is_constrained,
-            imbalance=self._imbalance,
-            stiffness=0.0
-            if self._imbalance is None
-            else _STIFFNESS * (scale.mass or 1.0) / max(scale.vertices, 1) ** 2,
+            imbalance=imbalance,
+            stiffness=0.0 if imbalance is None else penalty,
         )
+        return ask(command)
 
-    def _kick_as_needed(self) -> Commands[None]:
-        is_small = 0 < self._plan.scale.vertices <= _MOST_KICKED_ROWS
-        if self._imbalance is not None:
-            for _ in range(_MOST_BALANCING_COMMANDS):
-                if not (yield from self._kick(_PROBE_STEPS)).unbalanced:
+    def _perturb_while_it_pays(self) -> Commands[None]:
+        """Restore the balance or test for barriers. Then go on under constraints, or while chains pass barriers."""
+        is_small, halted = 0 < self._plan.scale.vertices <= tuning.PERTURBATION_MAX_ROWS, self._ledger.halted
+        if self._plan.imbalance is not None:
+            for _ in range(_MAX_BALANCING_COMMANDS):
+                if not (yield from self._perturb(tuning.PERTURBATION_STEPS // 2)).unbalanced:
                     break
-        elif is_small and not self._is_uniform and not self._halted():
-            probe = yield from self._kick(_PROBE_STEPS)
-            self._is_stiff = probe.mended >= _MENDED * probe.chains
-        idle = 0
-        for _ in range(_KICK_COMMANDS if is_small and (self._is_stiff or self._is_constrained) else 0):
-            if self._halted() or idle == _IDLE_KICK_COMMANDS:
+        elif is_small and not self._has_equal_weights and not halted():
+            self._has_barriers = _passes_barriers((yield from self._perturb(tuning.PERTURBATION_STEPS // 2)))
+        done = idle = 0
+        while is_small and (self._has_barriers or self._is_constrained) and not halted():
+            perturbed = yield from self._perturb(tuning.PERTURBATION_STEPS)
+            done, idle = done + 1, 0 if perturbed.gained else idle + 1
+            self._has_barriers &= self._is_constrained or _passes_barriers(perturbed)
+            if done == tuning.PERTURBATION_COMMANDS or idle == tuning.PERTURBATION_IDLE_COMMANDS:
                 break
-            kicked = yield from self._kick(_KICK_STEPS)
-            idle = 0 if kicked.gained else idle + 1
-            if kicked.mended < _MENDED * kicked.chains and not self._is_constrained:
-                self._is_stiff = False
-                break
+        log.debug("%d rounds of perturbations, the last %d without gain; barriers: %s", done, idle, self._has_barriers)
 
-    def _kick(self, steps: int) -> Commands[Perturbed]:
+    def _perturb(self, steps: int) -> Commands[commands.Perturbed]:
         vertices = self._plan.scale.vertices
-        columns = min(max(_CHAIN_ROWS // vertices // COLUMNS, 1) * COLUMNS, MOST_COLUMNS)
-        return ask(Perturb(self._seed, steps, columns, vertices))
+        chains = min(max(tuning.PERTURBATION_SPINS // vertices // COLUMNS, 1) * COLUMNS, commands.MAX_CHAINS)
+        return ask(commands.Perturb(self._seed, steps, chains, vertices))
 
     def _polish(self, seconds: float) -> Commands[None]:
-        """More quenching first, then chains across the agents, and then within each."""
-        started, plan = self._clock(), self._plan
-        quenching = 0.0 if self._is_constrained else 1 - _MAIN_SHARE if self._is_stiff else _MAIN_SHARE
-        deadline = started + quenching * seconds
+        """Divide the time among the three stages. A time limit does not shorten it, but a stop does."""
+        started, plan, main = self._ledger.clock(), self._plan, tuning.POLISH_MAIN_SHARE
+        annealing = 0.0 if self._is_constrained else 1 - main if self._has_barriers else main
+        log.debug("polishing: annealing gets %.0f%% of the time; barriers: %s", 100 * annealing, self._has_barriers)
+        deadline = started + annealing * seconds
         if self._bifurcates:
-            yield from self._repeat(lambda steps: ask(self._quench(int(steps))), deadline, _BIFURCATION_STEPS)
+            yield from self._repeat(self._round, deadline, tuning.BIFURCATION_STEPS)
         else:
-            yield from self._annealing.polish(deadline, SWEEPS / expect(self._quench_seconds), self._stopped)
-        if self._linked and (self._is_stiff or self._is_constrained):
+            yield from self._reheat(deadline, tuning.ANNEALING_SWEEPS / expect(self._annealing_seconds))
+        if self._is_coupled and (self._has_barriers or self._is_constrained):
             private = max(1 - plan.shared / plan.scale.vertices, 0)
-            deadline = started + seconds * (1 - (1 - quenching) * private / 2)
-            yield from self._repeat(lambda steps: self._kick(int(steps)), deadline, _PROBE_STEPS)
-        # Even after a stop, this has the agents keep what the annealing found.
-        if (yield from ask(Refine(0.0 if self._stopped() else _FIRST_WORK, thorough=True))).searched:
-            yield from self._repeat(lambda work: ask(Refine(work, True)), started + seconds, _FIRST_WORK, _MOST_SPEED)
+            deadline = started + seconds * (1 - (1 - annealing) * private / 2)
+            yield from self._repeat(self._perturb, deadline, tuning.PERTURBATION_STEPS // 2)
+        # `Refine` also makes the agents keep what the annealing found, so one is sent even after a stop.
+        least = _MAX_SPEED / 1000  # A millisecond's work or more is enough to measure the speed.
+        if (yield from ask(commands.Refine(0.0 if self._ledger.interrupted else least, thorough=True))).searched:
+            yield from self._repeat(lambda work: ask(commands.Refine(float(work), True)), started + seconds, least)
 
-    def _repeat(
-        self, step: Callable[[float], Commands[Any]], deadline: float, least: float, most_speed: float = math.inf
-    ) -> Commands[None]:
-        """Take steps until the deadline, each as long as the last one's speed allows, and at least `least`."""
-        length, left = least, most_speed * (deadline - self._clock())
-        while not self._stopped() and (started := self._clock()) < deadline and left > 0:
-            yield from step(length)
-            now, left = self._clock(), left - length
-            fitting = length * min(deadline - now, _LONGEST_COMMAND) / max(now - started, 1e-6)
-            length = max(least, min(fitting, _LENGTHENING * length, left))
+    def _repeat(self, step: Callable[[int], Commands[Any]], deadline: float, least: float) -> Commands[None]:
+        """Call `step(length)` until the deadline. Each length fits the last call's speed, and is at least `least`."""
+        clock = self._ledger.clock
+        length, left = least, _MAX_SPEED * (deadline - clock())
+        while not self._ledger.interrupted and (started := clock()) < deadline and left > 0:
+            yield from step(int(length))
+            left -= length
+            fitting = length * min(deadline - clock(), _COMMAND_SECONDS) / self._seconds_since(started)
+            length = max(least, min(fitting, 8 * length, left))  # The last call may have been too short to time.
+
+    def _reheat(self, deadline: float, speed: float) -> Commands[None]:
+        """Anneal about five times until the deadline, never heating the best replica. `speed` is in sweeps a second."""
+        ledger, usual = self._ledger, tuning.ANNEALING_SWEEPS
+        temperatures = (0.0, *np.linspace(*tuning.POLISH_TEMPERATURES, COLUMNS - 1))
+        sweeps = max(usual, int(min(speed * (deadline - ledger.clock()) / 5, 20 * self._plan.scale.vertices)))
+        while not ledger.interrupted and (left := speed * (deadline - ledger.clock())) > usual / 8:
+            started, length = ledger.clock(), int(left if left < 1.5 * sweeps else sweeps)
+            yield from self._anneal(length, temperatures, lambda: ledger.interrupted or ledger.clock() > deadline + 0.1)
+            speed = length / self._seconds_since(started)
+
+    def _anneal(self, sweeps: int, temperatures: tuple[float, ...], halted: Callable[[], bool]) -> Commands[None]:
+        """Cool the replicas in commands of bounded length, and then cross the best with the others."""
+        scale, repeats = self._plan.scale, tuning.POLISH_SWEEPS_PER_EXCHANGE if self._plan.shared else 1
+        rounds = max(1, sweeps // repeats)
+        cooling = tuning.ANNEALING_COOLING ** (1 / rounds)
+        longest = max(1, int(_COMMAND_WORK / (repeats * (max(scale.entries) + 8 * max(scale.sizes) + 4000))))
+        longest = min(longest, 64) if self._plan.shared else longest
+        for done in range(0, rounds, longest):
+            if halted():
+                break
+            now = tuple((np.array(temperatures) * self._mean_field * cooling**done).tolist())
+            yield commands.Anneal(min(longest, rounds - done), repeats, now, cooling)
+        frozen = yield from ask(commands.Anneal(tuning.ANNEALING_COLD_ROUNDS, repeats, (0.0,) * COLUMNS, 1.0))
+        yield commands.Crossover(int(shaped(frozen.energies, COLUMNS).argmin()))
 
     def _shortened(self, length: int) -> int:
-        return length // _HASTE if self._halted() else length
+        return length // tuning.ROUNDING_SHORTENING if self._ledger.halted() else length
+
+    def _seconds_since(self, started: float) -> float:
+        return max(self._ledger.clock() - started, 1e-6)
+
+
+def _passes_barriers(perturbed: commands.Perturbed) -> bool:
+    return perturbed.mended >= tuning.PERTURBATION_MIN_SUCCESS * perturbed.chains

@@ -1,101 +1,146 @@
-"""An agent improves the rows that it alone holds, in float64 and without a packet. In one process that is all rows."""
+"""An agent improves its private rows in float64, without a packet: by enumeration if they are few, else by search."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from diagsdp._base.arrays import Array
+from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.rounding import SpinModel
+from diagsdp._method import tuning_rounding as tuning
 from diagsdp._method.messages.base import expect
-from diagsdp._method.rounding.commands import Refine
-from diagsdp._method.rounding.conditions import SpinConstraints
-from diagsdp._method.rounding.exhaustive import enumerate_spins, is_tiny
-from diagsdp._method.rounding.keeper import Keeper
+from diagsdp._method.rounding.commands import MAX_ENUMERATED, Refine
+from diagsdp._method.rounding.incumbent import Incumbent, SpinConstraints
 from diagsdp._method.rounding.local_search import LocalSearch
 from diagsdp._problems.quadratic import RankOne
 
-# The default effort, in passes over the matrix, and at least and at most in units of work.
-_PLAIN_EFFORT = (60, 1e6, 1e8)  # annealing has done most of it
-_STIFF_EFFORT = (3000, 1e7, 3e8)
-_BALANCED_EFFORT = (1200, 1e7, 1e9)
-_FEWEST_PASSES = 50  # less gains nothing
-_FEW_ROWS = 500  # on which the plain effort is too short to be missed
-_HEAVY_TAIL = 6  # the mean of w² over the squared mean of |w|, above which weights span scales. A Gaussian has 1.6
-_PENALTY_ROUNDS = 24
-_FIRST_PENALTY, _PENALTY_GROWTH = 0.25, 1.6  # against the mean row of M, which is scaled to about 1
-
 
 class Refiner:
-    def __init__(self, keeper: Keeper, random: np.random.Generator) -> None:
-        self._keeper, self._site, self._random = keeper, keeper.site, random
+    def __init__(self, incumbent: Incumbent, random: np.random.Generator) -> None:
+        self._incumbent, self._site, self._random = incumbent, incumbent.site, random
         self._is_alone = self._site.mailbox.alone
-        self.is_stiff = False
-        self.has_searched = False  # in a way that more work could improve on
+        self.has_barriers = False
+        self.has_searched = False  # Whether more work could give a better result.
 
     def run(self, command: Refine, replicas: Array) -> Array | None:
-        """Spins that are no worse than the keeper's, or None if there is nothing to try."""
-        site, conditions, spins = self._site, self._keeper.conditions, expect(self._keeper.spins)
+        """Spins that are no worse than the incumbent, or None if there is nothing to try."""
+        site, constraints, spins = self._site, self._incumbent.constraints, expect(self._incumbent.spins)
         model = self._model(spins)
-        if is_tiny(model) and (self._is_alone or not site.sigma):
+        if np.count_nonzero(~model.pinned) <= MAX_ENUMERATED and (self._is_alone or not site.sigma):
             rank_one = RankOne(site.sigma, site.totals.u) if site.sigma else None
-            return enumerate_spins(model, spins, rank_one, conditions)
-        if site.sigma:  # chains follow edges, and this term joins all rows
+            return enumerate_spins(model, spins, rank_one, constraints)
+        if site.sigma:  # Chains follow edges, so they cannot handle a rank-one term, which couples all rows.
             return None
         work = command.work if command.thorough else min(command.work, self._usual_work(model, spins))
         if work <= 0 and model.fits(spins):
             return None
         self.has_searched = True
-        if conditions:
-            return self._under(conditions, model, spins, work)
+        if constraints:
+            return self._search_with_penalties(constraints, model, spins, work)
         others = [column.copy() for column in replicas.T] if model.is_balanced and self._is_alone else []
         return LocalSearch(model, self._random).improve([spins, *others], work)
 
     def _model(self, spins: Array) -> SpinModel:
-        site, limit = self._site, self._keeper.limit
-        model = SpinModel(site.matrix, self._keeper.is_anchor | (np.arange(len(spins)) >= site.layout.first_shared))
+        site, limit = self._site, self._incumbent.limit
+        model = SpinModel(site.matrix, self._incumbent.is_anchor | (np.arange(len(spins)) >= site.layout.first_shared))
         if limit is None:
             return model
         u = np.append(site.totals.u, np.zeros(len(spins) - site.owned))
         if self._is_alone:
             return replace(model, u=u, limit=limit)
-        return replace(model, u=u, offset=-float(u @ spins))  # each agent keeps its share of u·s as it is
+        return replace(model, u=u, offset=-float(u @ spins))  # Each agent preserves its share of u·s.
 
     def _usual_work(self, model: SpinModel, spins: Array) -> float:
-        if model.is_balanced:
-            passes, least, most = _BALANCED_EFFORT
-            return max(min(passes * model.pass_work, most), least, _FEWEST_PASSES * model.pass_work)
-        if self._keeper.conditions:
-            self.is_stiff = True
-        elif (self._spread == 1 and len(spins) > _FEW_ROWS) or _FEWEST_PASSES * model.pass_work > _STIFF_EFFORT[2]:
-            return 0.0
+        """The work that the model deserves. It is 0 if the annealing has sufficed, or if the model is too large."""
+        shortest = tuning.CYCLE_PASSES[0] * model.pass_work
+        if model.is_balanced or self._incumbent.constraints:
+            self.has_barriers = not model.is_balanced
         else:
-            self.is_stiff = self._spread > _HEAVY_TAIL or LocalSearch(model, self._random).is_stiff(spins)
-        passes, least, most = _STIFF_EFFORT if self.is_stiff else _PLAIN_EFFORT
-        return max(min(passes * model.pass_work, most), least)
+            sizes = abs(self._site.matrix.weights)
+            are_equal = not len(sizes) or sizes.min() == sizes.max()
+            if (are_equal and len(spins) > tuning.ROUNDING_FEW_ROWS) or shortest > tuning.SEARCH_EFFORTS["barriers"][2]:
+                return 0.0
+            is_heavy_tailed = not are_equal and sizes @ sizes / sizes.sum() / sizes.mean() > tuning.HEAVY_TAIL_RATIO
+            self.has_barriers = bool(is_heavy_tailed) or LocalSearch(model, self._random).has_barriers(spins)
+        kind = "balanced" if model.is_balanced else "barriers" if self.has_barriers else "plain"
+        passes, least, most = tuning.SEARCH_EFFORTS[kind]
+        return max(min(passes * model.pass_work, most), least, shortest * model.is_balanced)
 
-    @cached_property
-    def _spread(self) -> float:
-        """1 if all weights are alike but for their signs. One scale of heat then suits them all."""
-        sizes = abs(self._site.matrix.weights)
-        if not len(sizes) or sizes.min() == sizes.max():
-            return 1.0
-        return max(float(sizes @ sizes / sizes.sum() / sizes.mean()), 1 + 1e-9)
-
-    def _under(self, conditions: SpinConstraints, model: SpinModel, spins: Array, work: float) -> Array:
-        """Search with each constraint's matrix added to M, by a factor that grows for as long as it is broken."""
-        matrix = model.matrix
-        plain = sp.csr_array((matrix.weights, matrix.columns, matrix.starts), (matrix.size,) * 2)
-        factors, steps = np.zeros(len(conditions)), np.full(len(conditions), _FIRST_PENALTY)
+    def _search_with_penalties(
+        self, constraints: SpinConstraints, model: SpinModel, spins: Array, work: float
+    ) -> Array:
+        """Search on M + Σ factor_k·A_k, where a constraint's factor grows for as long as it is broken."""
+        factors, steps = np.zeros(len(constraints)), np.full(len(constraints), tuning.SEARCH_FIRST_PENALTY)
         found, penalized = [spins], model
-        for _ in range(_PENALTY_ROUNDS):
-            spins = LocalSearch(penalized, self._random).improve([spins], work / _PENALTY_ROUNDS)
+        for _ in range(tuning.SEARCH_PENALTY_ROUNDS):
+            spins = LocalSearch(penalized, self._random).improve([spins], work / tuning.SEARCH_PENALTY_ROUNDS)
             found.append(spins)
-            if (excess := conditions.excess(spins)).any():
-                factors += steps * conditions.pushes(excess)
-                steps[excess != 0] *= _PENALTY_GROWTH
-                upper = sp.triu(plain + conditions.matrix(factors), 1)
+            if (excess := constraints.excess(spins)).any():
+                factors += steps * constraints.penalties(excess)
+                steps[excess != 0] *= tuning.SEARCH_PENALTY_GROWTH
+                upper = sp.triu(_sparse(model) + constraints.matrix(factors), 1)
                 penalized = replace(model, matrix=Matrix.of(sp.csr_array(upper + upper.T)))
-        return min(found, key=lambda s: (not model.fits(s), np.count_nonzero(conditions.excess(s)), model.energy(s)))
+        return min(found, key=lambda s: (not model.fits(s), np.count_nonzero(constraints.excess(s)), model.energy(s)))
+
+
+def _sparse(model: SpinModel) -> sp.csr_array:
+    matrix = model.matrix
+    return sp.csr_array((matrix.weights, matrix.columns, matrix.starts), (matrix.size,) * 2)
+
+
+def enumerate_spins(
+    model: SpinModel, spins: Array, rank_one: RankOne | None, constraints: SpinConstraints | None
+) -> Array:
+    """The best feasible assignment that agrees with `spins` on the pinned rows, or `spins` if there is none."""
+    every = _Assignments(model.pinned, spins)
+    energies = every.quadratic(_sparse(model))
+    if rank_one is not None:
+        energies += rank_one.weight * np.square(every.linear(rank_one.vector))
+    if model.is_balanced:
+        energies[abs(every.linear(model.u) + model.offset) > model.limit] = np.inf
+    while np.isfinite(energies[number := int(energies.argmin())]):
+        best = every.spins(number)
+        if constraints is None or not (excess := constraints.excess(best)).any():
+            return best
+        # A constraint is tabulated only once a best assignment breaks it, since thousands may never be broken.
+        broken = int(np.flatnonzero(excess)[0])
+        values = every.quadratic(constraints.matrix(1.0 * (np.arange(len(constraints)) == broken)))
+        energies[constraints.breaks(broken, values)] = energies[number] = np.inf
+    return spins
+
+
+class _Assignments:
+    """All assignments, as pairs of halves. A quadratic form is then tabulated by one product of two thin matrices."""
+
+    def __init__(self, pinned: Array, spins: Array) -> None:
+        free = np.flatnonzero(~pinned)[0 if pinned.any() else 1 :]  # s and −s are equivalent.
+        self._fixed = np.array(spins, float)
+        self._fixed[free] = 0
+        self._free, self._half = free, len(free) // 2
+        self._left, self._right = _all_signs(self._half), _all_signs(len(free) - self._half)
+
+    def spins(self, number: int) -> Array:
+        spins = self._fixed.astype(np.float32)
+        left, right = divmod(number, len(self._right))
+        spins[self._free] = np.concatenate([self._left[left], self._right[right]])
+        return spins
+
+    def linear(self, vector: Floats) -> Floats:
+        free, half = vector[self._free], self._half
+        table: Floats = np.add.outer(self._left @ free[:half] + vector @ self._fixed, self._right @ free[half:])
+        return table.ravel()
+
+    def quadratic(self, matrix: sp.csr_array) -> Floats:
+        left, right, half = self._left, self._right, self._half
+        inner, field = matrix[self._free][:, self._free].toarray(), matrix @ self._fixed
+        linear = 2 * field[self._free]
+        table: Floats = left @ (2 * inner[:half, half:]) @ right.T
+        table += (((left @ inner[:half, :half] + linear[:half]) * left).sum(axis=1) + field @ self._fixed)[:, None]
+        table += ((right @ inner[half:, half:] + linear[half:]) * right).sum(axis=1)
+        return table.ravel()
+
+
+def _all_signs(count: int) -> Floats:
+    signs: Floats = 1.0 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
+    return signs

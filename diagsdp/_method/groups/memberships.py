@@ -10,22 +10,18 @@ from typing import Self
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._method import tuning_rounding as tuning
 from diagsdp._method.descent.iterate import normalize
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.local.block import Block
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind, Pause
 
-_MOMENTUM = 0.85
-_CURVATURE = 0.55  # of a row's mass. Modularity's edges and its rank-one term pull apart, so half is a bound
-_NOISE = 0.3  # at the start, against rows of length 1: it parts the vertices that V has put in one place
-_LEAST_START = 0.1  # of a row's strongest membership, before it is scaled
-_START_POWER = 3  # makes a row begin with few groups, which far vertices do not share
-_FAINT = 1e-6  # a weaker membership is 0, since its powers would be subnormal numbers, which are slow
+_FAINT = 1e-6  # A weaker membership is set to 0, since its powers would be subnormal numbers, which are slow.
 
 
 def costs_of_joining(site: Site, block: Block, rows: slice, finer: float = 1.0) -> Array:
-    """g_j without the row's own share of the rank-one term, after `site.gather` and with z multiplied by `finer`."""
+    """(MX)_j without row j's own share of the rank-one term. Call it after `site.gather`, with z times `finer`."""
     costs = np.empty_like(block.x[rows])
     block.whole.multiply(rows.start, rows.stop, costs)
     costs -= (finer * site.sigma * site.totals.u[rows, None] ** 2).astype(costs.dtype) * block.x[rows]
@@ -44,10 +40,10 @@ class Memberships:
         rank, columns = directions.shape
         start = cls(site, columns)
         for rows in site.chunks(site.owned):
-            leanings = factor[rows, :rank] @ directions
-            leanings += _NOISE * random.standard_normal(leanings.shape)
-            leanings -= np.minimum(leanings.max(axis=1, keepdims=True) - _LEAST_START, 0)
-            start._set(rows, np.maximum(leanings, 0) ** _START_POWER)
+            projections = factor[rows, :rank] @ directions
+            projections += tuning.MEMBERSHIP_NOISE * random.standard_normal(projections.shape)
+            projections -= np.minimum(projections.max(axis=1, keepdims=True) - tuning.MEMBERSHIP_START_FLOOR, 0)
+            start._set(rows, np.maximum(projections, 0) ** tuning.MEMBERSHIP_START_POWER)
         return start
 
     @classmethod
@@ -55,7 +51,7 @@ class Memberships:
         """A start from groups, blurred so that their borders can shift."""
         start = cls(site, count)
         for rows in site.chunks(site.owned):
-            blurred = _NOISE * random.random((rows.stop - rows.start, count))
+            blurred = tuning.MEMBERSHIP_NOISE * random.random((rows.stop - rows.start, count))
             blurred[np.arange(len(blurred)), labels[rows]] += 1
             start._set(rows, blurred)
         return start
@@ -64,7 +60,7 @@ class Memberships:
         """The strongest group of each owned row, and the number of columns."""
         return self._block.x[: self._site.owned].argmax(axis=1), self._block.columns
 
-    def blend(self, powers: Sequence[float], finer: float) -> Steps[None]:
+    def descend(self, powers: Sequence[float], finer: float) -> Steps[None]:
         site, block = self._site, self._block
         if self._previous is None:
             self._previous = block.x[: site.owned].copy()
@@ -77,13 +73,14 @@ class Memberships:
             yield Pause.WORKING
 
     def _step(self, rows: slice, previous: Array, power: float, finer: float) -> None:
+        """Take a projected heavy-ball step on the sphere, and sharpen the rows by raising their entries to `power`."""
         x, tangents = self._block.x[rows], costs_of_joining(self._site, self._block, rows, finer)
         y = np.einsum("ij,ij->i", tangents, x)
         tangents -= y[:, None] * x
         edges, both = self._site.totals.mass[rows], self._site.mass[rows]
-        curvature = np.maximum(_CURVATURE * (edges + finer * (both - edges)) + abs(y), 1e-30)
-        tangents *= (-(1 + _MOMENTUM) / curvature).astype(x.dtype)[:, None]
-        moved = tangents + x + _MOMENTUM * (x - previous)
+        curvature = np.maximum(tuning.MEMBERSHIP_CURVATURE * (edges + finer * (both - edges)) + abs(y), 1e-30)
+        tangents *= (-(1 + tuning.MEMBERSHIP_MOMENTUM) / curvature).astype(x.dtype)[:, None]
+        moved = tangents + x + tuning.MEMBERSHIP_MOMENTUM * (x - previous)
         previous[:] = x
         np.power(np.maximum(moved, _FAINT), power, out=x)
         x *= moved > _FAINT
