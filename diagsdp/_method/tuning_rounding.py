@@ -103,13 +103,11 @@ MEMBERSHIP_SHARPENING = (0.01, 0.3)
 MEMBERSHIP_MOMENTUM, MEMBERSHIP_CURVATURE = 0.85, 0.55
 # The noise in the starting memberships, for rows of length 1. It separates vertices that V has put in one place.
 MEMBERSHIP_NOISE = 0.3
-# A row's strongest starting membership is at least the first. All are raised to the second, so that few are large.
-MEMBERSHIP_START_FLOOR, MEMBERSHIP_START_POWER = 0.1, 3
+# A row's strongest starting membership is at least this, before the row is normalized.
+MEMBERSHIP_START_FLOOR = 0.1
 # The columns for each √n, about the most groups that a network has, and their least, usual most and most number.
 MEMBERSHIP_COLUMNS_PER_ROOT, MEMBERSHIP_COLUMN_LIMITS = 3, (16, 128, 512)
-# A trial aims at this many times the wanted groups, since merging chooses well and splitting does not.
-GROUP_SURPLUS = 1.2
-# In each round this share of the rows that would gain change their group. If all did, neighbours would swap places.
-GROUP_MOVING_SHARES = (0.6, 0.5, 0.5, 0.4, 0.3)
+# The rounds of moves, and the share of the rows that would gain that move in each. If all did, neighbours would swap.
+GROUP_MOVE_ROUNDS, GROUP_MOVING_SHARE = 5, 0.5
 # The passes of merging groups and moving rows, and the empty groups that each offers to rows that are better alone.
 GROUP_PASSES, SPARE_GROUPS = 2, 4

@@ -41,7 +41,7 @@ class GroupRounding(Rounding):
         scale, wanted, halted = self._plan.scale, self._wanted, self._ledger.halted
         natural = yield from self._try(1.0, halted)
         # If too few groups form, a higher resolution makes more. Their number grows about as its square root.
-        finer = min((tuning.GROUP_SURPLUS * wanted / natural) ** 2, commands.MOST_FINER) if natural < wanted else 1.0
+        finer = min((wanted / natural) ** 2, commands.MOST_FINER) if natural < wanted else 1.0
         log.debug("%d groups formed, so any further trial has %.3g times the resolution", natural, finer)
         if (finer > 1 or scale.vertices <= tuning.ROUNDING_FEW_ROWS) and not halted():
             yield from self._try(finer, halted)

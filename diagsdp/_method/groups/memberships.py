@@ -43,7 +43,7 @@ class Memberships:
             projections = factor[rows, :rank] @ directions
             projections += tuning.MEMBERSHIP_NOISE * random.standard_normal(projections.shape)
             projections -= np.minimum(projections.max(axis=1, keepdims=True) - tuning.MEMBERSHIP_START_FLOOR, 0)
-            start._set(rows, np.maximum(projections, 0) ** tuning.MEMBERSHIP_START_POWER)
+            start._set(rows, np.maximum(projections, 0))
         return start
 
     @classmethod

@@ -38,8 +38,8 @@ class Grouping:
                 yield from self._merge(wanted)
             yield from self._fill(wanted)
             self.count = wanted or self.count + tuning.SPARE_GROUPS
-            for share in tuning.GROUP_MOVING_SHARES:
-                yield from self._move(share, keep_count=bool(wanted))
+            for _ in range(tuning.GROUP_MOVE_ROUNDS):
+                yield from self._move(keep_count=bool(wanted))
             yield from self._recount()
         yield from self._fill(wanted)
         self.labels = yield from spread_labels(site, self.labels)
@@ -76,14 +76,14 @@ class Grouping:
         yield Pause.WORKING
         return costs_of_joining(site, block, slice(0, site.owned))[:, : self.count]
 
-    def _move(self, share: float, keep_count: bool) -> Steps[None]:
+    def _move(self, keep_count: bool) -> Steps[None]:
         site, rows = self._site, np.arange(self._site.owned)
         yield from site.sums.start(SUMS, np.bincount(self.labels, minlength=self.count))
         costs = yield from self._costs()
         sizes = yield from site.sums.finish(SUMS)
         best = costs.argmin(axis=1)
         moves = costs[rows, best] < costs[rows, self.labels] - _LEAST_GAIN * site.mass
-        moves &= self._random.random(site.owned) < share
+        moves &= self._random.random(site.owned) < tuning.GROUP_MOVING_SHARE
         if keep_count:
             moves &= sizes[self.labels] > 1
         if len(empty := np.flatnonzero(sizes == 0)):  # Without a random choice, all rows would pick the same one.
