@@ -118,7 +118,7 @@ def _quantized(losses: Array) -> Array:
 
 
 def merged(costs: Floats, wanted: int) -> Indices:
-    """The new group of each group, given the cost of merging each pair. `wanted` groups are left, or any number if 0."""
+    """The new group of each group, given the cost of merging each pair. `wanted` is their number, or 0 for any."""
     targets = np.unique(_merged_greedily(costs.copy(), wanted), return_inverse=True)[1]
     if wanted:  # The last merges were forced, so other choices may have cost less.
         costs = costs - np.diag(np.diag(costs))
