@@ -1,7 +1,7 @@
 from diagsdp._base.arrays import Array
 from diagsdp._kernel._rows import _Field
 
-def glide(
+def heavy_ball_step(
     field: _Field,
     first: int,
     last: int,

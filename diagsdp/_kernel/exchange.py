@@ -9,7 +9,7 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import _exchange
 
-glide, multiply_precisely, add = _exchange.glide, _exchange.multiply_precisely, _exchange.add
+heavy_ball_step, multiply_precisely, add = _exchange.heavy_ball_step, _exchange.multiply_precisely, _exchange.add
 
 _NO_NOISE = np.zeros(0, np.int16)
 

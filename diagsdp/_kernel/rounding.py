@@ -55,7 +55,7 @@ class SpinModel:
 
     def crossover(self, spins: Array, other: Array) -> None:
         """Let `spins` take over each connected piece in which `other` is better. This ignores u."""
-        self._bound.graft(spins, other)
+        self._bound.crossover(spins, other)
 
     def anneal(self, spins: Array, cooling: tuple[float, float], patience: int, work: float, seed: int) -> Annealed:
         """Restore the balance, and cool between two temperatures by chains of flips (src/rounding/chains.cpp)."""

@@ -18,11 +18,11 @@ from diagsdp._method.exchange.mailbox import Steps, side_by_side
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.groups.agent import Groups
 from diagsdp._method.groups.commands import GroupsCommand
-from diagsdp._method.interior.agent import Searcher
+from diagsdp._method.interior.agent import InteriorSolver
 from diagsdp._method.interior.commands import InteriorCommand
 from diagsdp._method.messages import Command, Packet, Pause, Report
-from diagsdp._method.messages.asking import Together, join_reports
 from diagsdp._method.messages.base import Figures, Traffic, expect, require
+from diagsdp._method.messages.commands import Together, join_reports
 from diagsdp._method.phases.agent import Phases
 from diagsdp._method.phases.commands import PhasesCommand
 from diagsdp._method.rounding.agent import Replicas
@@ -69,7 +69,7 @@ class Agent:
         self._steps: Steps[Report] | None = None
         self._stages: dict[object, object] = {}
         self._lagrangian: Lagrangian | None = None
-        self._interior: Searcher | None = None
+        self._interior: InteriorSolver | None = None
         self._reports = 0
         self._answer = Answer(part)
 
@@ -147,7 +147,7 @@ class Agent:
             self._lagrangian = self._lagrangian or Lagrangian(iterate, self._setup.part)
             return (yield from self._lagrangian.perform(command))
         if isinstance(command, InteriorCommand):
-            self._interior = self._interior or Searcher(iterate)
+            self._interior = self._interior or InteriorSolver(iterate)
             return self._interior.perform(command, self._lagrangian)
         assert isinstance(command, AnswerCommand)
         return (yield from self._answer.perform(command, iterate, self._assignment, self._lagrangian))

@@ -9,8 +9,8 @@ from diagsdp._method.answer.coordinator import advice_on_stalling, check_sides
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages import Command, Report
-from diagsdp._method.messages.asking import Commands
 from diagsdp._method.messages.base import Traffic
+from diagsdp._method.messages.commands import Commands
 from diagsdp._method.solve import Solver
 from diagsdp._method.strategy import Job, choose_strategy
 from diagsdp._method.topology import Topology

@@ -5,11 +5,36 @@ Decisions compare these modelled seconds and not a clock's, so that one seed giv
 
 import math
 
+from diagsdp._method.plan import Plan
+
 MOST_DENSE_ROWS = 6000  # The memory limit on a dense factorization, and so on a Schur complement on the wire.
 SPARSE_PRODUCT = 8e-11  # The seconds for one multiplication in a sparse factorization.
 COMPLEX_WORK = 3  # A complex factorization takes this many times as long as a real one.
 FAR_EXCHANGE = 4e-3  # The seconds of computing that are worth spending to save an exchange between distant parties.
+COMMAND = 4e-4  # The seconds that one process spends on a command, with half of a Ritz estimate.
+BLOCK_WORK = 4e9  # The products in a block of sweeps that takes about half a second, so that a stop is soon heeded.
+_MOST_INTERIOR_CONSTRAINTS = 8000  # Newton's equations are a dense matrix with a row for each.
+MOST_INTERIOR_ROWS = 4000  # The interior-point method keeps a dozen dense matrices: 1.5 GB at this size.
 FILTER_START = 5e-4  # The seconds for setting up a filter. Hashing the matrix, once in a job, is not counted.
+
+
+def sweep_seconds(plan: Plan, rank: int, double: bool) -> float:
+    """One sweep, with its exchange. For each column it visits every row, stored entry and cell of a constraint."""
+    scale = plan.scale
+    column = 6e-10 * max(scale.sizes) + 6e-11 * max(scale.entries) * (1 + scale.complex) + 2e-9 * scale.terms
+    return 6e-6 + 5e-5 * scale.constrained + rank * column * (1 + double) + 1e-3 * bool(plan.links)
+
+
+def interior_seconds(plan: Plan) -> float:
+    """The interior-point method in one process: twenty steps of dense algebra. Infinite if it is too large."""
+    scale = plan.scale
+    if scale.vertices >= MOST_INTERIOR_ROWS or plan.constraints > _MOST_INTERIOR_CONSTRAINTS:
+        return math.inf
+    cubes = scale.vertices**3 * (1 + 3 * scale.complex + scale.constrained) + plan.constraints**3 / 30
+    pairs_of_terms = min(2 * scale.terms, plan.constraints * scale.vertices) ** 2
+    seconds = 0.03 + 20 * (4e-4 + 4e-10 * cubes + 1e-8 * pairs_of_terms)
+    # V'u = 0 leaves the method no interior and so few digits. It is priced high, so that the sweeps get longer.
+    return seconds * (20 if plan.imbalance == 0 else 1)
 
 
 def krylov_step(rows: float, entries: float, double: bool, links: int) -> float:

@@ -17,10 +17,10 @@ _NARROWEST_FLOAT32 = 5e-7  # Rows in float32 are not trusted to reach a smaller 
 
 
 class Next(Enum):
-    SWEEP = "Sweeping on"
-    GROW_RANK = "Adding columns"
-    GIVE_UP_SWEEPS = "Giving up on sweeps"  # The interior-point method takes over if it can, and else the run stops.
-    STOP = "Stopping"
+    SWEEP = "sweeping on"
+    GROW_RANK = "adding columns"
+    GIVE_UP_SWEEPS = "giving up on sweeps"  # The interior-point method takes over if it can, and else the run stops.
+    STOP = "stopping"
 
 
 @record

@@ -61,7 +61,7 @@ class Pace:
     order: Order = Order.EXACT
     private_sweeps: int = 1  # for each exchange
     latency_bound: bool = False  # trips take most of the time, so commands are few and long
-    heavy: bool = False  # the agents are so large that sweeps take most of the time
+    compute_bound: bool = False  # the agents are so large that sweeps take most of the time
 
 
 @record
@@ -69,7 +69,6 @@ class Plan:
     """What the stages need to know of the epoch."""
 
     scale: Scale
-    features: frozenset[str]
     rank: int  # to start with
     double: bool  # whether rows start in float64
     lipschitz: float  # a bound on 2‖M‖, scaled. Only the paper's DAA uses it

@@ -17,7 +17,7 @@ from diagsdp._method.descent import ranks
 from diagsdp._method.descent.commands import MeasureGraph
 from diagsdp._method.interior.coordinator import certify_interior_point, follow_central_path
 from diagsdp._method.ledger import Ledger, log
-from diagsdp._method.messages.asking import Commands, ask, together
+from diagsdp._method.messages.commands import Commands, ask, together
 from diagsdp._method.strategy import Strategy
 
 _AIM = (
@@ -87,7 +87,7 @@ class Solver:
             return Next.SWEEP
         if self._is_proof_overdue():
             log.debug(
-                "A proof is due: %s.", "V is at rest" if descent.is_at_rest else "the wait after a failure is over"
+                "a proof is due: %s", "V is at rest" if descent.is_at_rest else "the wait after a failure is over"
             )
             return (yield from self._ritz_estimate())
         extrapolated = descent.extrapolated_shift
@@ -101,7 +101,7 @@ class Solver:
         if schedule.calls_for_proof(estimate, allowed):
             return estimate
         if estimate.utilization is not None:
-            log.debug("Sweeping on: the needed shift is about %.2g, and %.2g is allowed.", estimate.shift, allowed)
+            log.debug("sweeping on: the needed shift is about %.2g, and %.2g is allowed", estimate.shift, allowed)
             self._schedule = schedule.after_estimate(estimate, extrapolated)
         return Next.SWEEP
 
@@ -120,7 +120,7 @@ class Solver:
         lambda_max = yield from self._prepare_proof(long_damping=oscillates)
         allowed = self._allowed_shift
         log.debug(
-            "Trying a proof after %d sweeps: the needed shift is about %.2g, and %.2g is allowed.",
+            "trying a proof after %d sweeps: the needed shift is about %.2g, and %.2g is allowed",
             *(descent.iteration, estimate.shift, allowed),
         )
         proving = self._certifier.prove(allowed, lambda_max, descent.iteration, ledger.seconds_left)
@@ -137,13 +137,13 @@ class Solver:
 
         descent.on_failed_proof()
         if proof.allowance > allowed:
-            log.debug("The proof's rounding errors alone, %.2g, are more than is allowed.", proof.allowance)
+            log.debug("the proof's rounding errors alone, %.2g, are more than is allowed", proof.allowance)
             return Next.STOP
         if estimate.utilization is None:
-            log.debug("The proof failed. Sweeping on, with Ritz values as estimates from now on.")
+            log.debug("the proof failed: sweeping on, with Ritz values as estimates from now on")
             return Next.SWEEP
         failure = Failure(
-            needed=proof.depth,
+            needed=proof.needed_shift,
             allowed=allowed,
             estimated=estimate.shift,
             utilization=estimate.utilization,
@@ -153,14 +153,14 @@ class Solver:
             low_rank=descent.rank < self._strategy.safe_rank,
         )
         step, reason, self._schedule = self._schedule.after_failure(failure)
-        log.debug("The proof failed at rank %d. %s, because %s.", descent.rank, step.value, reason)
+        log.debug("the proof failed at rank %d: %s, because %s", descent.rank, step.value, reason)
         return step
 
     def _prepare_proof(self, long_damping: bool) -> Commands[float]:
         """Damp the rows' oscillation, which is noise in y, and measure y. Returns a bound on λmax."""
         yield from self._descent.damp(long_damping)
         self._ledger.enter("certifying")
-        return (yield from self._descent.measure()).top
+        return (yield from self._descent.measure()).lambda_max
 
     # ---- Checks, in a long run
 
@@ -178,25 +178,25 @@ class Solver:
         allowed, seconds = self._allowed_shift, min(tuning.CHECK_SHARE * descent.seconds, self._ledger.seconds_left())
         proof = yield from self._certifier.settle(self._least_useful_shift, lambda_max, seconds)
         yield from self._best.offer(descent.lagrangian, proof)
-        reached = max(min(proof.depth or proof.shift, 1.0), descent.violation * allowed)
+        reached = max(min(proof.needed_shift or proof.shift, 1.0), descent.violation * allowed)
         self._checks += (Check(descent.iteration, reached),)
         log.debug(
-            "A check after %d sweeps finds a shift of %.2g, where %.2g is allowed.", descent.iteration, reached, allowed
+            "a check after %d sweeps finds a shift of %.2g, where %.2g is allowed", descent.iteration, reached, allowed
         )
         if reached <= allowed:
             return Next.SWEEP  # The top of the loop takes the bound.
         if decisions.is_out_of_reach(self._checks, allowed, self._strategy.most_sweeps):
-            log.debug("Giving up on sweeps, because at this rate they will not reach the tolerance.")
+            log.debug("giving up on sweeps, because at this rate they will not reach the tolerance")
             return Next.GIVE_UP_SWEEPS
         if descent.rank < self._strategy.most_rank:
             estimate = yield from self._ritz_estimate()
             if decisions.is_held_back_by_rank(descent.iteration, estimate, allowed):
-                log.debug("Adding columns, because V still uses all %d and is far from the tolerance.", descent.rank)
+                log.debug("adding columns, because V still uses all %d and is far from the tolerance", descent.rank)
                 return Next.GROW_RANK
         is_cheap = (
             descent.violation <= 1 and self._certifier.cost(allowed, lambda_max) <= tuning.TRIAL_SHARE * descent.seconds
         )
-        if decisions.check_calls_for_proof(proof.depth, allowed, descent.extrapolated_shift, is_cheap):
+        if decisions.check_calls_for_proof(proof.needed_shift, allowed, descent.extrapolated_shift, is_cheap):
             return (yield from self._ritz_estimate())
         return Next.SWEEP
 
@@ -208,7 +208,7 @@ class Solver:
         if not descent.double and decisions.needs_double(
             self._allowed_shift, descent.extrapolated_shift, descent.is_at_rest
         ):
-            log.debug("Going over to float64 after %d sweeps, because float32 can gain no more.", descent.iteration)
+            log.debug("going over to float64 after %d sweeps, because float32 can gain no more", descent.iteration)
             yield from descent.reshape(descent.rank, double=True)
             return True
         if not self._rank_awaits_shape or descent.iteration < tuning.SHAPE_SWEEPS or self._ledger.halted():
@@ -217,14 +217,14 @@ class Solver:
         rank = min(ranks.for_shape(scale, (yield from ask(MeasureGraph()))), self._strategy.most_rank)
         # A problem with a planted solution has left columns nearly idle by now, and needs no more.
         if rank > descent.rank and (yield from descent.ritz())[1] > tuning.FULL:
-            log.debug("Starting afresh at rank %d, because the graph is wide and V uses all its columns.", rank)
+            log.debug("starting afresh at rank %d, because the graph is wide and V uses all its columns", rank)
             yield from descent.reshape(rank, descent.double, afresh=True)
         return True
 
     def _solve_by_interior_point(self) -> Commands[bool]:
         """Solve afresh, and certify that point like any other. Returns whether the loop has anything left to do."""
         descent, ledger, self._interior_at = self._descent, self._ledger, math.inf
-        log.debug("Going over to the interior-point method, because %d sweeps have not sufficed.", descent.iteration)
+        log.debug("going over to the interior-point method, because %d sweeps have not sufficed", descent.iteration)
         is_rank_fixed = self._settings.rank != "auto"
         point = yield from follow_central_path(
             descent, ledger, self._best, self._strategy.most_rank if is_rank_fixed else MAX_RANK
@@ -254,7 +254,7 @@ class Solver:
         is_near = abs(kept.bound - kept.relaxation) <= (self._settings.abs_tol or math.inf)
         if not (is_near and gap <= tol and (kept.infeasibility or 0) <= tol):
             return None
-        log.debug("Stopping as optimal, because %s proves a gap of %.2g.", kept.proof.method, gap)
+        log.debug("stopping as optimal, because %s proves a gap of %.2g", kept.proof.method, gap)
         return Outcome("optimal", kept)
 
     def _limit_reached(self) -> Status | None:
@@ -274,10 +274,13 @@ class Solver:
         """End short of the tolerance, with the bound that a little more work gives, or with a better earlier one."""
         descent, ledger = self._descent, self._ledger
         log.debug(
-            "Stopping as %s after %d sweeps, with the best bound that can be proved now.", status, descent.iteration
+            "stopping as %s after %d sweeps, with the best bound that can be proved now", status, descent.iteration
         )
         is_hurried = (
-            ledger.halted() or descent.plan.pace.latency_bound or descent.plan.pace.heavy or self._scale.constrained
+            ledger.halted()
+            or descent.plan.pace.latency_bound
+            or descent.plan.pace.compute_bound
+            or self._scale.constrained
         )
         lambda_max = yield from self._prepare_proof(long_damping=not is_hurried)
         # Only a run that a clock has ended looks at the clock here, so that one seed gives one result otherwise.

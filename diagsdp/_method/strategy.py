@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,21 +12,22 @@ import numpy as np
 
 from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
-from diagsdp._method import effort as costs
-from diagsdp._method import tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.answer.coordinator import BestBound
-from diagsdp._method.certificate.choice import choose_certifier
 from diagsdp._method.certificate.coordinator import Certifier
-from diagsdp._method.compat.bound import LastBoundOnly
+from diagsdp._method.certificate.filters import LanczosFilter
+from diagsdp._method.compat.certificate import ChebyshevFilter, LastBoundOnly
+from diagsdp._method.compat.rounding import FirstReleaseRounding
 from diagsdp._method.constraints.coordinator import ConstrainedDescent, has_constraints, pose
 from diagsdp._method.descent import ranks
 from diagsdp._method.descent.coordinator import Asynchronous, Descent, HeavyBallDescent, Synchronous
 from diagsdp._method.features import Feature, MissingFeature
-from diagsdp._method.groups.coordinator import weigh_network
+from diagsdp._method.groups.coordinator import GroupRounding, weigh_network
 from diagsdp._method.ledger import Ledger, log
-from diagsdp._method.messages.asking import Commands
+from diagsdp._method.messages.commands import Commands
+from diagsdp._method.phases.coordinator import PhaseRounding
 from diagsdp._method.plan import Order, Pace, Plan
-from diagsdp._method.rounding.choice import Rounding, choose_rounding
+from diagsdp._method.rounding.coordinator import Rounding, SpinRounding
 from diagsdp._method.setup.commands import Arranged
 from diagsdp._method.setup.coordinator import set_up
 from diagsdp._method.topology import Topology
@@ -71,12 +72,12 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
     has_interior = finishes and plan.alone and settings.step == "auto" and most_rank >= safe_rank
     is_small = not plan.alone and scale.vertices < costs.MOST_INTERIOR_ROWS / 2
     descent = _descent_for(plan, settings, may_run_ahead)(settings, plan, job.recalled, ledger.on_step, ledger.halted)
-    log.debug("Descending by %s, from rank %d of at most %d.", descent.description, plan.rank, most_rank)
+    log.debug("descending by %s, from rank %d of at most %d", descent.description, plan.rank, most_rank)
     ledger.descent = descent
     return Strategy(
         descent=descent,
-        certifier=choose_certifier(plan, features, ledger.next_attempt),
-        rounding=choose_rounding(plan, features, settings, job.problem, ledger),
+        certifier=_certifier_for(plan, features, ledger.next_attempt),
+        rounding=_rounding_for(plan, features, settings, job.problem, ledger),
         best=(BestBound if finishes else LastBoundOnly)(scale, ledger),
         most_rank=most_rank,
         safe_rank=safe_rank,
@@ -95,7 +96,6 @@ def _plan(job: Job) -> Commands[tuple[Plan, bool]]:
         _require(job, Feature.COMMUNITIES)
         yield from weigh_network(settings)
     plan, arranged, phases = yield from set_up(settings, job.topology, job.maximize, job.recalled, unordered)
-    plan = replace(plan, features=job.features)
     if plan.scale.complex:
         _require(job, Feature.COMPLEX)
     settings.check_for(job.problem, plan.scale.vertices)
@@ -113,7 +113,7 @@ def _pace_for(plan: Plan, arranged: Arranged, phases: int) -> tuple[Pace, bool]:
     """`phases` is the number of exchanges that a sweep in the exact order takes."""
     elsewhere, unordered = np.array([arranged.elsewhere, arranged.unordered], float) / (arranged.mass or 1.0)
     log.debug(
-        "Owners lack %.1f%% of their rows' weight, and %.1f%% is on edges whose ends would move at once.",
+        "owners lack %.1f%% of their rows' weight, and %.1f%% is on edges whose ends would move at once",
         100 * elsewhere,
         100 * unordered,
     )
@@ -137,6 +137,22 @@ def _descent_for(plan: Plan, settings: Settings, may_run_ahead: bool) -> type[De
     if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
         return HeavyBallDescent
     return Synchronous
+
+
+def _certifier_for(plan: Plan, features: frozenset[Feature], next_attempt: Callable[[], int]) -> Certifier:
+    has_lanczos = Feature.BOUNDARY in features and (plan.alone or Feature.UNORDERED in features)
+    return Certifier(plan, (LanczosFilter if has_lanczos else ChebyshevFilter)(plan, next_attempt))
+
+
+def _rounding_for(
+    plan: Plan, features: frozenset[Feature], settings: Settings, problem: str, ledger: Ledger
+) -> Rounding:
+    if problem == "communities":
+        return GroupRounding(plan, settings, ledger)
+    if plan.scale.complex:
+        return PhaseRounding(plan, settings, ledger)
+    is_current = Feature.BIFURCATION in features and (plan.alone or Feature.UNORDERED in features)
+    return (SpinRounding if is_current else FirstReleaseRounding)(plan, settings, ledger)
 
 
 def _require(job: Job, feature: Feature) -> None:

@@ -9,13 +9,14 @@ from diagsdp._base.errors import ProtocolError
 from diagsdp._base.settings import MAX_AGENTS
 from diagsdp._method.answer.commands import AnswerCommand
 from diagsdp._method.certificate.commands import CertificateCommand
+from diagsdp._method.compat import commands as _  # noqa: F401 (their classes join those of their stages)
 from diagsdp._method.constraints.commands import ConstraintCommand
 from diagsdp._method.descent.commands import DescentCommand
 from diagsdp._method.groups.commands import GroupsCommand
 from diagsdp._method.interior.commands import InteriorCommand
 from diagsdp._method.messages import Command, Report
-from diagsdp._method.messages.asking import Together
 from diagsdp._method.messages.base import Masked
+from diagsdp._method.messages.commands import Together
 from diagsdp._method.phases.commands import PhasesCommand
 from diagsdp._method.rounding.commands import RoundingCommand
 from diagsdp._method.setup.commands import SetupCommand

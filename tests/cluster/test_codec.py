@@ -12,8 +12,8 @@ import pytest
 from diagsdp._base.errors import ProtocolError
 from diagsdp._method.descent.commands import Measure, Reshape
 from diagsdp._method.messages import Kind, Packet, Report
-from diagsdp._method.messages.asking import Together
 from diagsdp._method.messages.base import Masked
+from diagsdp._method.messages.commands import Together
 from diagsdp._method.topology import Group, Seat
 from diagsdp._proto import agent_pb2, method_pb2
 from diagsdp._wire import codec

@@ -128,7 +128,7 @@ def test_the_attempts_of_a_job_share_the_failure_probability():
 
 
 def test_columns_are_added_when_the_rank_is_too_low(monkeypatch):
-    monkeypatch.setattr("diagsdp._method.descent.ranks._FIRST_RANK", 2)
+    monkeypatch.setattr("diagsdp._method.tuning.FIRST_RANK", 2)
     problem = quadratic_of(random_matrix(np.random.default_rng(0), 60))
     assert run(problem, Settings(rank=2)).status == "stalled"
     for result in (run(problem, Settings()), Simulation(partition(problem, 3), Settings()).run()):

@@ -16,14 +16,14 @@ from support.partitions import torus_adjacency
 from support.quadratics import quadratic_of
 
 from diagsdp._base.settings import Settings
-from diagsdp._method import costs
-from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.certificate.agent import Prover
-from diagsdp._method.certificate.commands import Factor, Lanczos
+from diagsdp._method.certificate.commands import Factor
 from diagsdp._method.certificate.coordinator import Certifier
 from diagsdp._method.certificate.filters import chi_squared_floor
+from diagsdp._method.compat.commands import ReportedLanczos
 from diagsdp._method.features import ALL_FEATURES
-from diagsdp._method.messages.asking import ask
+from diagsdp._method.messages.commands import ask
 from diagsdp._method.simulator import Simulation
 from diagsdp._partition.parts import build_parts
 from diagsdp._problems.quadratic import RankOne
@@ -92,13 +92,13 @@ def play(monkeypatch):
         simulation = Simulation(split(problem, how), Settings(rank=2, seed=seed), **{"trusted": False} | options)
 
         class Scripted:
-            def __init__(self, *arguments, **_):
-                self.certifier = next(argument for argument in arguments if isinstance(argument, Certifier))
+            def __init__(self, strategy, _):
+                self.certifier = strategy.certifier
 
             def run(self):
                 raise ScriptEndedError((yield from script(Bench(simulation, self.certifier, y))))
 
-        monkeypatch.setattr("diagsdp._method.coordinator.Search", Scripted)
+        monkeypatch.setattr("diagsdp._method.coordinator.Solver", Scripted)
         with pytest.raises(ScriptEndedError) as ended:
             simulation.run()
         return ended.value.args[0]
@@ -163,7 +163,7 @@ def test_lanczos_as_the_first_release_asks_for_it(play, is_complex):
         goal, enough, growths = 1e-4, -math.log(chi_squared_floor(2)) / 2, []
         for attempt, depth in enumerate([1.001 * goal, 0.9 * goal], start=1):
             bench.plant(depth)
-            found = yield from ask(Lanczos(attempt, 600, goal, enough, False))
+            found = yield from ask(ReportedLanczos(attempt, 600, goal, enough, False))
             shifted = np.diag(found.alphas + goal) + np.diag(found.betas[1:-1], -1)
             values = np.linalg.eigvalsh(shifted)
             growths.append(np.log(values).sum() - np.log(found.betas).sum() if values[0] > 0 else -math.inf)
@@ -201,7 +201,7 @@ def test_settling_brackets_the_lowest_eigenvalue(play, request, is_complex, dept
 
     how = "strips" if way in ("boundary", "trusted") else "alone"
     proof = play(script, planted(is_complex), how, trusted=way == "trusted")
-    assert proof.depth <= 1.5 * depth
+    assert proof.needed_shift <= 1.5 * depth
     assert depth <= proof.shift <= 3 * depth
 
 

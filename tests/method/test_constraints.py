@@ -13,7 +13,7 @@ from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.constraint_list import with_constraints
 from diagsdp._inputs.objects import as_instance
-from diagsdp._method import effort
+from diagsdp._method import costs
 from diagsdp._method.simulator import Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.formulate import formulate
@@ -103,7 +103,7 @@ def test_the_bound_is_valid_after_one_step_and_tight_at_the_end(monkeypatch, kin
     random = np.random.default_rng([KINDS.index(kind), len(way)])
     cost, constraints = random_matrix(random, SIZE), constraints_of(kind, random)
     optimum = optimum_by_clarabel(cost, constraints)
-    monkeypatch.setattr(effort, "interior_seconds", lambda plan: 0.0 if way == "finish" else np.inf)
+    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0 if way == "finish" else np.inf)
     for most in (1, None):
         if way == "agents":
             parts = partition(problem_of(cost, constraints), 3)
@@ -136,7 +136,7 @@ def test_an_assignment_meets_the_constraints_or_there_is_none(kind):
 @pytest.mark.parametrize("finish", [False, True])
 def test_hermitian_constraints(monkeypatch, finish):
     random = np.random.default_rng(1)
-    monkeypatch.setattr(effort, "interior_seconds", lambda plan: 0.0 if finish else np.inf)
+    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0 if finish else np.inf)
     cost, first, second = (half + half.conj().T for half in random.standard_normal((3, 6, 6, 2)) @ [1, 1j])
     vector = random.standard_normal((6, 2)) @ [1, 1j]
     constraints = [(first, "==", 1.0), (second, ">=", 8.0), (vector, "<=", 2.0), (np.ones(6), "==", 0.5)]

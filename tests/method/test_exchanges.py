@@ -10,10 +10,11 @@ from support.soundness import assert_sound
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._method import coordinator, tuning
-from diagsdp._method.certificate.commands import CertificateCommand, Filter
+from diagsdp._method.certificate.commands import CertificateCommand
+from diagsdp._method.compat.commands import ChebyshevSteps
 from diagsdp._method.descent.commands import HeavyBallSteps, Measure, Sweep, SweepAsync
 from diagsdp._method.messages import Kind
-from diagsdp._method.messages.asking import Together, ask, together
+from diagsdp._method.messages.commands import Together, ask, together
 from diagsdp._method.rounding.commands import Project
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.parts import build_parts
@@ -162,7 +163,7 @@ def test_without_the_features_only_the_first_release_s_packets_travel():
 
 def test_two_stages_share_their_trips_and_get_what_each_would_alone(monkeypatch):
     def probing():
-        return (yield from ask(Filter(1, 6, -0.1, 2.0, False))).norm
+        return (yield from ask(ChebyshevSteps(1, 6, -0.1, 2.0, False))).norm
 
     def projecting():
         energies = []

@@ -70,7 +70,7 @@ def test_chains_reach_a_balance_and_keep_it_and_leave_pinned_spins_alone(target)
     assert model.energy(annealed.best) < min(model.energy(start), model.energy(annealed.last))
 
 
-def test_a_graft_takes_the_better_of_two_assignments_in_each_piece():
+def test_a_crossover_takes_the_better_of_two_assignments_in_each_piece():
     blocks = [random_matrix(np.random.default_rng(seed), 6, 1.0) for seed in range(20)]
     model = SpinModel(Matrix.of(sp.csr_array(sp.block_diag(blocks))), np.zeros(120, bool))
     spins, other = np.random.default_rng(0).choice(np.float32([-1, 1]), (2, 20, 6))

@@ -10,7 +10,7 @@ from support.soundness import assert_sound
 
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method import tuning_exchange as tuning
+from diagsdp._method import tuning
 from diagsdp._method.descent.commands import HeavyBallSteps, Swept
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition

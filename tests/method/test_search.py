@@ -12,7 +12,7 @@ from support.soundness import assert_sound
 import diagsdp
 from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
-from diagsdp._method import effort, tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.certificate.coordinator import Certifier
 from diagsdp._method.certificate.filters import Proof
 from diagsdp._method.descent.commands import Reshape
@@ -51,7 +51,7 @@ def test_the_second_order_finish_reaches_a_closed_form():
 
 @pytest.mark.parametrize("steps", [1, 4])
 def test_a_finish_that_is_cut_short_keeps_a_valid_bound(monkeypatch, steps):
-    monkeypatch.setattr(effort, "interior_seconds", lambda plan: 0.0)
+    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0)
     problem = quadratic_of(spin_glass(5))
     result = run(problem, Settings(max_iterations=steps))
     assert (result.status, result.iterations) == ("iteration_limit", steps)

@@ -4,7 +4,7 @@ from threadpoolctl import threadpool_limits
 
 from diagsdp._base.settings import Settings
 from diagsdp._method.certificate.commands import Factor, LanczosSteps
-from diagsdp._method.messages.asking import Together
+from diagsdp._method.messages.commands import Together
 from diagsdp._method.simulator import Conditions, Simulation
 
 

@@ -7,10 +7,10 @@ from diagsdp._base.settings import Settings
 from diagsdp._method.answer.commands import Hold, Keep
 from diagsdp._method.certificate.coordinator import DOMINANCE
 from diagsdp._method.certificate.filters import Proof
+from diagsdp._method.costs import MOST_INTERIOR_ROWS
 from diagsdp._method.descent import ranks
-from diagsdp._method.interior.commands import MOST_INTERIOR_ROWS
 from diagsdp._method.ledger import Ledger
-from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Scale
 
 

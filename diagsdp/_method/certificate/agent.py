@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from diagsdp._method.certificate.cholesky import Cholesky, Ordering
-from diagsdp._method.certificate.commands import CertificateCommand, Factor, Filter, Lanczos, LanczosSteps
+from diagsdp._method.certificate.commands import CertificateCommand, Factor, LanczosSteps
 from diagsdp._method.certificate.lanczos import LanczosRun
 from diagsdp._method.certificate.slack import Slack
 from diagsdp._method.compat import certificate as compat
+from diagsdp._method.compat.commands import ChebyshevSteps, ReportedLanczos
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.agent import Purpose, Setup
@@ -34,7 +35,7 @@ class Prover:
             require(self._setup.trusted or self._setup.mailbox.alone, "a request for a Schur complement")
             self.release()
             return (yield from self._cholesky.attempt(y, command))
-        assert isinstance(command, LanczosSteps | Filter | Lanczos)
+        assert isinstance(command, LanczosSteps | ChebyshevSteps | ReportedLanczos)
         if command.attempt != self._attempt:
             self._attempt = command.attempt
             self.release()

@@ -4,7 +4,7 @@ from enum import IntEnum
 from typing import Annotated, TypeVar
 
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Largest, Merge, Smallest, Total, Totals
+from diagsdp._method.messages.base import Answered, Figures, Largest, Merge, Smallest
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
 
@@ -42,40 +42,6 @@ class LanczosSteps(CertificateCommand[LanczosOutcome], wire_name="Adapt"):
     precondition: bool  # Preconditioning the private rows saves most steps, but then only `shift` can be proved.
     budget: float  # An agent factorizes its private rows if it can in these modelled seconds, or uses Gauss-Seidel.
     settle: bool  # If set, a δ above `shift` is of use too, and the run goes on while that δ improves.
-
-
-@record
-class ChebyshevOutcome(Figures):
-    norm: Total  # The squared norm of the filtered block, weighted by D.
-
-
-@record
-class Filter(CertificateCommand[ChebyshevOutcome]):
-    """Go on with Chebyshev's polynomial of [low, high] in D⁻¹(M − Diag(y)). Only `compat/` uses this."""
-
-    attempt: int  # A new number starts from a new Gaussian block.
-    steps: int
-    low: float
-    high: float
-    double: bool
-
-
-@record
-class Tridiagonalized(Figures):
-    steps: Total
-    alphas: Totals  # The diagonal of the tridiagonal matrix, with one entry for each step.
-    betas: Totals  # The block's norm before the first step and after each step.
-
-
-@record
-class Lanczos(CertificateCommand[Tridiagonalized]):
-    """Go on with Lanczos's recurrence, and report its coefficients. Only `compat/` uses this."""
-
-    attempt: int
-    steps: int
-    shift: float  # The δ to prove.
-    enough: float  # Stop early when log(|p(−shift)|/‖p(A)·B‖) reaches this.
-    double: bool
 
 
 @record

@@ -6,12 +6,11 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from diagsdp._method import costs
-from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.certificate.allowance import ALLOWANCE_SHARE, is_negligible
 from diagsdp._method.certificate.commands import Factor
 from diagsdp._method.certificate.filters import Budget, PolynomialFilter, Proof, private_factor_cost
-from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan
 
 DOMINANCE = Proof("diagonal dominance")
@@ -25,31 +24,29 @@ class Certifier:
     def __init__(self, plan: Plan, polynomial: PolynomialFilter) -> None:
         self._cholesky, self._filter = _Factorizations(plan), polynomial
 
-    def cost(self, goal: float, top: float) -> float:
+    def cost(self, goal: float, lambda_max: float) -> float:
         """The modelled seconds of a proof."""
-        return min(self._cholesky.cost(goal), self._filter.cost(goal, top))
+        return min(self._cholesky.cost(goal), self._filter.cost(goal, lambda_max))
 
-    def prove(
-        self, goal: float, top: float, sweeps: int, seconds_left: Callable[[], float], _spare: float = 0.0
-    ) -> Commands[Proof]:
+    def prove(self, goal: float, lambda_max: float, sweeps: int, seconds_left: Callable[[], float]) -> Commands[Proof]:
         """Try for a δ of at most `goal`, in the cheaper way. A factorization cannot be cut short, so it must fit."""
         budget, factored = Budget(math.inf, seconds_left), None
-        by_cholesky, by_filter = self._cholesky.cost(goal), self._filter.cost(goal, top, sweeps)
+        by_cholesky, by_filter = self._cholesky.cost(goal), self._filter.cost(goal, lambda_max, sweeps)
         seconds = min(by_filter, budget.left)
         way = "Cholesky" if by_cholesky < seconds else "the filter"
         _log.debug("trying δ = %.3g by %s: Cholesky costs %.2g s, the filter %.2g s", goal, way, by_cholesky, by_filter)
         if by_cholesky < seconds:
-            factored = yield from self._cholesky.attempt(goal, top, seconds)
+            factored = yield from self._cholesky.attempt(goal, lambda_max, seconds)
             if factored and not goal < factored.shift < math.inf:
                 return factored
             reason = "rounding errors exceed the goal" if factored else "cost is higher than was guessed"
             _log.debug("turning to the filter: Cholesky's %s", reason)
-        proof = yield from self._filter.attempt(goal, top, budget)
+        proof = yield from self._filter.attempt(goal, lambda_max, budget)
         # A factorization that succeeded with too large an allowance still counts if the filter does no better.
-        return factored if factored and factored.shift < proof.shift and not proof.depth else proof
+        return factored if factored and factored.shift < proof.shift and not proof.needed_shift else proof
 
     def settle(
-        self, goal: float, top: float, seconds: float, clock: Callable[[], float] | None = None
+        self, goal: float, lambda_max: float, seconds: float, clock: Callable[[], float] | None = None
     ) -> Commands[Proof]:
         """The least δ ≥ `goal` that can be proved in about so many seconds. They are modelled, or else by `clock`.
 
@@ -58,26 +55,26 @@ class Certifier:
         cholesky, polynomial = self._cholesky, self._filter
         end = clock() + seconds if clock else math.inf
         budget = Budget(math.inf, lambda: end - clock()) if clock else Budget(seconds)
-        filter_trials = polynomial.start_cost + tuning.BISECTION_MIN_STEPS * polynomial.step_cost(goal, top)
+        filter_trials = polynomial.start_cost + tuning.BISECTION_MIN_STEPS * polynomial.step_cost(goal, lambda_max)
         if tuning.BISECTION_MIN_FACTORIZATIONS * cholesky.cost(goal) <= seconds:
             share = tuning.BRACKET_SHARE_FOR_CHOLESKY
         elif polynomial.on_boundary and filter_trials < seconds:
             share = tuning.BRACKET_SHARE_FOR_FILTER
         else:
             _log.debug("seeking the least δ by the filter alone: %.2g s are too few for a bisection", seconds)
-            return (yield from polynomial.attempt(goal, top, budget, settle=True))
+            return (yield from polynomial.attempt(goal, lambda_max, budget, settle=True))
 
         _log.debug("seeking the least δ by bisection: several trials fit into %.2g s", seconds)
         best = Proof("lanczos")
         if not cholesky.is_cost_known or tuning.BISECTION_FULL_FACTORIZATIONS * cholesky.cost(goal) > seconds:
-            best = yield from polynomial.attempt(goal, top, budget.share(share), settle=True)
-        best = yield from self._bisect(best, goal, top, budget)
+            best = yield from polynomial.attempt(goal, lambda_max, budget.share(share), settle=True)
+        best = yield from self._bisect(best, goal, lambda_max, budget)
         if _can_improve(best, goal) and budget.left > seconds / 2:  # The agents found a factorization too costly.
-            best = _better(best, (yield from polynomial.attempt(goal, top, budget, settle=True)))
+            best = _better(best, (yield from polynomial.attempt(goal, lambda_max, budget, settle=True)))
         return best
 
-    def _bisect(self, best: Proof, goal: float, top: float, budget: Budget) -> Commands[Proof]:
-        """Bisect log δ between `best.depth`, which is ruled out, and `best.shift`, which is proved.
+    def _bisect(self, best: Proof, goal: float, lambda_max: float, budget: Budget) -> Commands[Proof]:
+        """Bisect log δ between `best.needed_shift`, which is ruled out, and `best.shift`, which is proved.
 
         The answer is mostly near a δ that has failed, so the leaps up from one start short and are then squared.
         A filter needs more steps for a smaller δ, so its trials go down by at most one leap at a time.
@@ -85,22 +82,24 @@ class Certifier:
         cholesky, polynomial, leap = self._cholesky, self._filter, tuning.SHIFT_LEAP
         while _can_improve(best, goal) and budget.left > 0:
             high = min(best.shift, _DOMINANT_SHIFT)
-            middle = math.sqrt(best.depth * high)
-            shift = min(middle, leap * best.depth) or goal
+            middle = math.sqrt(best.needed_shift * high)
+            shift = min(middle, leap * best.needed_shift) or goal
             seconds = budget.left / (1 if cholesky.is_cost_known else tuning.BISECTION_MIN_FACTORIZATIONS)
-            if cholesky.cost(shift) <= min(seconds, polynomial.cost(shift, top) if polynomial.on_boundary else seconds):
-                proof = yield from cholesky.attempt(shift, top, seconds)
+            if cholesky.cost(shift) <= min(
+                seconds, polynomial.cost(shift, lambda_max) if polynomial.on_boundary else seconds
+            ):
+                proof = yield from cholesky.attempt(shift, lambda_max, seconds)
                 if proof is None:
                     continue
                 budget.spend(cholesky.cost(math.inf))
             elif polynomial.on_boundary:
                 shift = max(middle, high / tuning.SHIFT_LEAP, goal)
-                proof = yield from polynomial.attempt(shift, top, budget)
+                proof = yield from polynomial.attempt(shift, lambda_max, budget)
             else:
                 break
-            if proof.shift == math.inf and (proof.depth or proof.method == "cholesky"):  # This δ is ruled out.
-                leap = leap**2 if best.depth else leap
-                best = replace(best, depth=max(shift, min(proof.depth, math.sqrt(shift * high))))
+            if proof.shift == math.inf and (proof.needed_shift or proof.method == "cholesky"):  # This δ is ruled out.
+                leap = leap**2 if best.needed_shift else leap
+                best = replace(best, needed_shift=max(shift, min(proof.needed_shift, math.sqrt(shift * high))))
                 continue
             best = _better(best, proof)
             if proof.shift > shift:  # The trial ran out of time, or its rounding errors are larger than this δ.
@@ -114,7 +113,7 @@ class _Factorizations:
     def __init__(self, plan: Plan) -> None:
         self._elimination_cost, scale = plan.elimination_cost, plan.scale
         dense = costs.dense_factor(max(scale.sizes), scale.complex)
-        self._cost = plan.elimination_cost + min(dense, private_factor_cost(scale))
+        self._cost = plan.elimination_cost + (dense if plan.rank_one else min(dense, private_factor_cost(scale)))
         self.is_cost_known = False  # The cost is a guess until the agents have factorized once.
         self._allowance = 0.0  # The δ that covered the rounding errors of the last factorization.
 
@@ -122,7 +121,7 @@ class _Factorizations:
         """Modelled seconds. They are infinite if agents may not factorize, or if rounding would take half the goal."""
         return self._cost if self._allowance < goal / 2 else math.inf
 
-    def attempt(self, goal: float, top: float, seconds: float) -> Commands[Proof | None]:
+    def attempt(self, goal: float, lambda_max: float, seconds: float) -> Commands[Proof | None]:
         """Factorize a little below `goal`, to leave room for the allowance. None if it would take over `seconds`."""
         tried = max(0.0, min((1 - ALLOWANCE_SHARE) * goal, goal - 1.05 * self._allowance))
         found = yield from ask(Factor(tried, seconds - self._elimination_cost))
@@ -133,18 +132,20 @@ class _Factorizations:
         if found.verdict == 0:
             return Proof("cholesky", allowance=self._allowance)
         # Rump (2006): the factor is exact for a matrix within u·Σ_j (terms in row j)·A_jj of the given one.
-        allowance = found.allowance or _TERM_ERROR * (top + tried) * found.terms
+        allowance = found.allowance or _TERM_ERROR * (lambda_max + tried) * found.terms
         # An agent does not tighten a negligible allowance, so such a one would overstate the next.
         self._allowance = 0.0 if is_negligible(allowance, tried) else allowance
         if tried + allowance > goal and self._allowance and self.cost(goal) < math.inf:
-            return (yield from self.attempt(goal, top, seconds))
+            return (yield from self.attempt(goal, lambda_max, seconds))
         return Proof("cholesky", tried + allowance, allowance=allowance)
 
 
 def _can_improve(best: Proof, goal: float) -> bool:
     """Whether the proved δ is well above the estimate of −λmin or, if there is no estimate, above the goal."""
-    return min(best.shift, _DOMINANT_SHIFT) > (tuning.SHIFT_BRACKET_RATIO * best.depth or goal)
+    return min(best.shift, _DOMINANT_SHIFT) > (tuning.SHIFT_BRACKET_RATIO * best.needed_shift or goal)
 
 
 def _better(first: Proof, second: Proof) -> Proof:
-    return replace(min(first, second, key=lambda proof: proof.shift), depth=max(first.depth, second.depth))
+    return replace(
+        min(first, second, key=lambda proof: proof.shift), needed_shift=max(first.needed_shift, second.needed_shift)
+    )

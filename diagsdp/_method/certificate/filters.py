@@ -11,10 +11,9 @@ from collections.abc import Callable
 
 from diagsdp._base.record import record
 from diagsdp._kernel import COLUMNS
-from diagsdp._method import costs
-from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.certificate.commands import LanczosSteps, Verdict
-from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan, Scale
 
 FAILURE_PROBABILITY = 1e-6  # The chance that any attempt of a job proves something false is at most this.
@@ -29,7 +28,7 @@ class Proof:
 
     method: str  # One of "cholesky", "lanczos", "chebyshev" and "diagonal dominance".
     shift: float = math.inf  # The δ that is proved. It is infinite if none is.
-    depth: float = 0.0  # An estimate of −λmin, the least δ that would hold. It is 0 if there is no estimate.
+    needed_shift: float = 0.0  # An estimate of −λmin, the least δ that would hold. It is 0 if there is no estimate.
     allowance: float = 0.0  # The part of δ that covers rounding errors. More sweeps cannot lower it.
     steps: int = 0  # The steps that a filter took.
 
@@ -47,18 +46,18 @@ def chi_squared_floor(attempt: int) -> float:
     return float(2 * (math.factorial(half) * FAILURE_PROBABILITY / (attempt * (attempt + 1))) ** (1 / half))
 
 
-def needs_double(goal: float, top: float) -> bool:
-    return goal < _LEAST_FLOAT32_SHIFT * _error_scale(top)
+def needs_double(goal: float, lambda_max: float) -> bool:
+    return goal < _LEAST_FLOAT32_SHIFT * _error_scale(lambda_max)
 
 
-def rounding_margin(shift: float, top: float, double: bool) -> float:
+def rounding_margin(shift: float, lambda_max: float, double: bool) -> float:
     """The part of δ that a filter sets aside for rounding the matrix and the recurrence's coefficients."""
-    return _MARGIN_EPSILONS * (2.0**-52 if double else 2.0**-23) * (_error_scale(top) + shift)
+    return _MARGIN_EPSILONS * (2.0**-52 if double else 2.0**-23) * (_error_scale(lambda_max) + shift)
 
 
-def _error_scale(top: float) -> float:
-    """Rounding errors grow with the norm of the scaled matrix. Only a heavy rank-one term takes `top` beyond 2."""
-    return max(1.0, top / 2)
+def _error_scale(lambda_max: float) -> float:
+    """Rounding errors grow with the norm of the scaled matrix. Only a heavy rank-one term takes λmax beyond 2."""
+    return max(1.0, lambda_max / 2)
 
 
 def private_factor_cost(scale: Scale) -> float:
@@ -110,7 +109,7 @@ class Attempt:
 
     number: int  # It counts from 1 through the whole job.
     goal: float
-    top: float
+    lambda_max: float
     max_steps: int
     next_steps: Callable[[int], int]  # See `Budget.step_limiter`.
     settle: bool  # If set, a δ above the goal is of use too, and the run goes on while that δ improves.
@@ -128,33 +127,37 @@ class PolynomialFilter(ABC):
     def start_cost(self) -> float:
         return costs.FILTER_START + (private_factor_cost(self._scale) if self.on_boundary else 0.0)
 
-    def step_cost(self, goal: float, top: float) -> float:
+    def step_cost(self, goal: float, lambda_max: float) -> float:
         entries = max(self._scale.entries) * (1 + self._scale.complex)
-        return costs.krylov_step(max(self._scale.sizes), entries, needs_double(goal, top), self._plan.links)
+        return costs.krylov_step(max(self._scale.sizes), entries, needs_double(goal, lambda_max), self._plan.links)
 
-    def cost(self, goal: float, top: float, sweeps: int = 0) -> float:
+    def cost(self, goal: float, lambda_max: float, sweeps: int = 0) -> float:
         """The modelled seconds of a proof, after a descent of so many `sweeps` (0 if that is unknown)."""
-        return self.start_cost + self._expected_steps(goal, top, sweeps) * self.step_cost(goal, top)
+        return self.start_cost + self._expected_steps(goal, lambda_max, sweeps) * self.step_cost(goal, lambda_max)
 
-    def attempt(self, goal: float, top: float, budget: Budget, settle: bool = False) -> Commands[Proof]:
+    def attempt(self, goal: float, lambda_max: float, budget: Budget, settle: bool = False) -> Commands[Proof]:
         """Try to prove `goal`. With `settle`, prove the least δ that the budget allows, even if it is larger."""
-        step_cost = self.step_cost(goal, top)
-        steps = tuning.FILTER_STEP_LIMIT * self._chebyshev_steps(goal, top) + tuning.FILTER_MIN_STEPS
+        step_cost = self.step_cost(goal, lambda_max)
+        steps = tuning.FILTER_STEP_LIMIT * self._chebyshev_steps(goal, lambda_max) + tuning.FILTER_MIN_STEPS
         steps = max(tuning.FILTER_MIN_STEPS, int(min(steps, self._max_steps(settle), budget.modelled / step_cost)))
         limiter = budget.step_limiter(step_cost, exchanges=not self._plan.alone)
-        proof = yield from self._run(Attempt(self._next_attempt(), goal, top, steps, limiter, settle), budget.left)
+        proof = yield from self._run(
+            Attempt(self._next_attempt(), goal, lambda_max, steps, limiter, settle), budget.left
+        )
         budget.spend(costs.FILTER_START + proof.steps * step_cost)
         return proof
 
-    def _chebyshev_steps(self, goal: float, top: float) -> float:
+    def _chebyshev_steps(self, goal: float, lambda_max: float) -> float:
         """The degree at which Chebyshev's polynomial has outgrown a Gaussian block, if −λmin is well below the goal."""
-        return math.log(20 * math.sqrt(self._scale.vertices + 1)) * math.sqrt(top / (4 * (1 - CHEBYSHEV_START) * goal))
+        return math.log(20 * math.sqrt(self._scale.vertices + 1)) * math.sqrt(
+            lambda_max / (4 * (1 - CHEBYSHEV_START) * goal)
+        )
 
     def _max_steps(self, settle: bool) -> float:
         return tuning.LANCZOS_STEPS_PER_ROW * (self._scale.vertices + tuning.FILTER_MIN_STEPS)
 
     @abstractmethod
-    def _expected_steps(self, goal: float, top: float, sweeps: int) -> float: ...
+    def _expected_steps(self, goal: float, lambda_max: float, sweeps: int) -> float: ...
 
     @abstractmethod
     def _run(self, attempt: Attempt, seconds: float) -> Commands[Proof]: ...
@@ -168,19 +171,19 @@ class LanczosFilter(PolynomialFilter):
         is_thin = 0 < plan.shared < tuning.THIN_BOUNDARY_SHARE * plan.scale.vertices
         self.on_boundary = is_thin and costs.boundary_solve(max(plan.scale.sizes)) < costs.FAR_EXCHANGE
 
-    def _expected_steps(self, goal: float, top: float, sweeps: int) -> float:
+    def _expected_steps(self, goal: float, lambda_max: float, sweeps: int) -> float:
         shared = self._plan.shared / (self._scale.vertices + 1)
         ratio = (1 - shared) * tuning.LANCZOS_PRIVATE_STEPS + shared * tuning.LANCZOS_SHARED_STEPS
-        steps = ratio * self._chebyshev_steps(goal, top)
+        steps = ratio * self._chebyshev_steps(goal, lambda_max)
         # A short descent is a sign of a gap in the spectrum, from which Lanczos gains too. That is no help if the
         # rounding margin would take up much of the goal.
-        if sweeps and self._plan.alone and rounding_margin(0.0, top, double=True) <= goal / 4:
+        if sweeps and self._plan.alone and rounding_margin(0.0, lambda_max, double=True) <= goal / 4:
             return min(steps, tuning.LANCZOS_STEPS_PER_SWEEP * sweeps + tuning.FILTER_MIN_STEPS)
         return steps
 
     def _run(self, attempt: Attempt, seconds: float) -> Commands[Proof]:
-        goal, top, double = attempt.goal, attempt.top, needs_double(attempt.goal, attempt.top)
-        done, steps, margin = 0, max(1, attempt.next_steps(0)), rounding_margin(goal, top, double)
+        goal, lambda_max, double = attempt.goal, attempt.lambda_max, needs_double(attempt.goal, attempt.lambda_max)
+        done, steps, margin = 0, max(1, attempt.next_steps(0)), rounding_margin(goal, lambda_max, double)
         while True:
             steps = min(steps, attempt.max_steps - done)
             found = yield from ask(
@@ -192,7 +195,7 @@ class LanczosFilter(PolynomialFilter):
                     margin=margin,
                     double=double,
                     precondition=not attempt.settle,
-                    budget=min(self.cost(goal, top), seconds) if self.on_boundary else 0.0,
+                    budget=min(self.cost(goal, lambda_max), seconds) if self.on_boundary else 0.0,
                     settle=attempt.settle,
                 )
             )
@@ -202,5 +205,5 @@ class LanczosFilter(PolynomialFilter):
         if found.shift is None or found.verdict == Verdict.PROVEN:
             shift = math.inf if found.shift is None else goal
         else:  # The agents allowed for the margin at the goal, and a larger δ needs a larger one.
-            shift = found.shift + rounding_margin(found.shift, top, double) - margin
+            shift = found.shift + rounding_margin(found.shift, lambda_max, double) - margin
         return Proof("lanczos", shift, found.depth, steps=int(found.steps))

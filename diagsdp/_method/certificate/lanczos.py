@@ -8,7 +8,7 @@ import numpy as np
 from diagsdp._base.arrays import Floats
 from diagsdp._kernel import COLUMNS
 from diagsdp._kernel.certificate import Growth, factorize, log_growth
-from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method import tuning
 from diagsdp._method.certificate.allowance import ALLOWANCE_SHARE, sparse_allowance
 from diagsdp._method.certificate.cholesky import Ordering
 from diagsdp._method.certificate.commands import LanczosOutcome, LanczosSteps, Verdict

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import COLUMNS, aligned_zeros
 from diagsdp._kernel import certificate as kernel
-from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method import tuning
 from diagsdp._method.certificate.slack import Slack, as_scipy, spans_of
 from diagsdp._method.local.layout import Span, Stage
 

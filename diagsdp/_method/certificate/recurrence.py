@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from diagsdp._base.arrays import Floats
 from diagsdp._kernel import COLUMNS
 from diagsdp._kernel import certificate as kernel
-from diagsdp._method import tuning_certificate as tuning
+from diagsdp._method import tuning
 from diagsdp._method.certificate.private_rows import Eliminated, Preconditioned
 from diagsdp._method.certificate.slack import spans_of
 from diagsdp._method.exchange.mailbox import Steps

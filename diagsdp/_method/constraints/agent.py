@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Floats
-from diagsdp._method import tuning_constraints as tuning
-from diagsdp._method.constraints.cells import DenseConstraint, SparseConstraints, split_off_dense
+from diagsdp._method import tuning
 from diagsdp._method.constraints.commands import ConstraintCommand, Enforce, Pose, Posed, Price, Priced
+from diagsdp._method.constraints.multipliers import DenseConstraint, SparseConstraints, split_off_dense
 from diagsdp._method.descent.commands import Swept
 from diagsdp._method.descent.heavy_ball import HeavyBall
 from diagsdp._method.descent.iterate import Iterate

@@ -9,14 +9,13 @@ import numpy as np
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InfeasibleError, InputError
 from diagsdp._base.settings import Settings
-from diagsdp._method import effort as costs
-from diagsdp._method import tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.constraints.commands import Enforce, Pose, Price, Priced
 from diagsdp._method.constraints.penalty import PenaltyUpdate
 from diagsdp._method.descent.commands import Measure, Measured
 from diagsdp._method.descent.coordinator import Descent
-from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan
 
 _ROUNDING = 1e-12  # A constraint that involves only the diagonal may be off by this much.
@@ -81,7 +80,7 @@ class ConstrainedDescent(Descent):
     def measure(self, ritz: bool = False) -> Commands[Measured]:
         yield from self._price()
         measured = yield from ask(Measure(ritz))
-        return replace(measured, top=max(measured.top, self._priced.outlier + 1))
+        return replace(measured, lambda_max=max(measured.lambda_max, self._priced.outlier + 1))
 
     def damp(self, long: bool) -> Commands[None]:
         decrease, length = self.decrease, min(max(8, self.iteration // 8), self._longest_block)
@@ -115,10 +114,10 @@ class ConstrainedDescent(Descent):
     def _enforce(self, frictions: Array) -> Commands[None]:
         if length := self._within_limit(len(frictions)):
             swept = yield from ask(
-                Enforce(tuple(frictions[:length].tolist()), self._update.penalty, self._update.glides)
+                Enforce(tuple(frictions[:length].tolist()), self._update.penalty, self._update.heavy_ball)
             )
             self.iteration += length
-            self.decrease = float(shaped(swept.falls, length)[-1])
+            self.decrease = float(shaped(swept.decreases, length)[-1])
             self.forget_measure()
             self.on_step(swept, None, None)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagsdp._base.arrays import Floats
-from diagsdp._method import tuning_constraints as tuning
+from diagsdp._method import tuning
 
 _SWEEP_STEP = 4.5  # A sweep sets V rotating as readily as a heavy-ball step of this size.
 _MAX_PENALTY = 1e7  # This keeps the penalty finite when the constraints cannot hold.
@@ -21,7 +21,7 @@ log = logging.getLogger("diagsdp")
 
 @dataclass
 class PenaltyUpdate:
-    glides: bool  # The steps are heavy-ball steps, and not sweeps.
+    heavy_ball: bool  # The steps are heavy-ball steps, and not sweeps.
     penalty: float = 1.0  # The penalty term's curvature, relative to the objective's.
     _age: float = 0.0  # The k of the friction c/(k + c). It counts steps, and is cut back when the penalty rises.
     _max_age: float = math.inf  # The steps were seen to cycle at a greater age.
@@ -33,7 +33,7 @@ class PenaltyUpdate:
     _worst_before: float = math.inf
 
     def frictions(self, steps: int) -> Floats:
-        decay = tuning.FRICTION_DECAY_STEPS[self.glides]
+        decay = tuning.FRICTION_DECAY_STEPS[self.heavy_ball]
         return np.clip(decay / (self._age + np.arange(steps) + decay), self._min_friction, tuning.MAX_FRICTION)
 
     def adapt(self, steps: int, primal: float, dual: float, inertia: float) -> None:
@@ -58,8 +58,8 @@ class PenaltyUpdate:
                 self._cycles += 1
                 self._max_age = max(self._age, tuning.CYCLE_WINDOW)
                 self._min_penalty = min(small * self._min_penalty, self.penalty)
-                if not self.glides and self._cycles >= tuning.CYCLES_BEFORE_HEAVY_BALL:
-                    self.glides = True
+                if not self.heavy_ball and self._cycles >= tuning.CYCLES_BEFORE_HEAVY_BALL:
+                    self.heavy_ball = True
                     log.debug("heavy-ball steps take over: the sweeps have cycled %d times", self._cycles)
             else:
                 self._max_age *= small
@@ -68,12 +68,12 @@ class PenaltyUpdate:
 
     def _damp_rotation(self, inertia: float) -> None:
         """V can lower the Lagrangian by rotating away from a vector multiplier. The multiplier has to keep up."""
-        step = 3 / (2 + self.penalty) if self.glides else _SWEEP_STEP
+        step = 3 / (2 + self.penalty) if self.heavy_ball else _SWEEP_STEP
         self._min_friction = tuning.ROTATION_MARGIN * math.sqrt(step / inertia) if inertia else 0.0
-        decay = tuning.FRICTION_DECAY_STEPS[self.glides]
+        decay = tuning.FRICTION_DECAY_STEPS[self.heavy_ball]
         if self._min_friction > decay / (self._age + decay):
             self._age = max(0.0, decay / self._min_friction - decay)
-            wanted = min(tuning.PENALTY_SMALL_FACTOR * self.penalty, tuning.ROTATION_MAX_PENALTY[self.glides])
+            wanted = min(tuning.PENALTY_SMALL_FACTOR * self.penalty, tuning.ROTATION_MAX_PENALTY[self.heavy_ball])
             self._min_penalty = max(self._min_penalty, wanted)
             if self.penalty < self._min_penalty:
                 self.penalty = self._min_penalty

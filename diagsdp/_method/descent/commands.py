@@ -4,7 +4,7 @@ from typing import Annotated, TypeVar
 
 from diagsdp._base.arrays import Floats
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Each, Figures, Largest, Merge, Total, Totals
+from diagsdp._method.messages.base import Answered, Each, Figures, Merge, Total
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
 
@@ -17,14 +17,16 @@ class DescentCommand(Answered[_F]):
 class Measured(Figures):
     objective: Total  # Σy
     gradient: Total  # the squared norm of the Riemannian gradient
-    top: Largest  # a bound on λmax of D⁻¹(M − Diag(y))
+    lambda_max: Annotated[float, Merge.MAX, "top"]  # a bound on λmax of D⁻¹(M − Diag(y))
     ritz: Annotated[Floats | None, Merge.SUM_OF_SOME] = None  # the Gram sums V'DV and V'(M − Diag(y))V
     change: Annotated[Floats | None, Merge.SUM] = None  # the Gram sums that give ‖X(k+1) − X(k)‖ for the last sweep
 
 
 @record
 class Swept(Figures):
-    falls: Totals  # the decrease of the objective in each sweep, or under DAA in each round
+    decreases: Annotated[
+        Floats, Merge.SUM, "falls"
+    ]  # the decrease of the objective in each sweep, or under DAA in each round
     sweeps: Each
     busy: Each  # the seconds that the agent spent computing
     measured: Annotated[Measured | None, Merge.NESTED] = None

@@ -14,8 +14,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Floats
 from diagsdp._base.settings import Settings
-from diagsdp._method import effort as costs
-from diagsdp._method import tuning
+from diagsdp._method import costs, tuning
 from diagsdp._method.descent.commands import (
     HeavyBallSteps,
     Measure,
@@ -28,8 +27,8 @@ from diagsdp._method.descent.commands import (
 )
 from diagsdp._method.descent.estimates import ritz_estimate, x_change
 from diagsdp._method.descent.step_sizes import Momentum, OverRelaxation, damping_ramp, highest_omega, nesterov_omega
-from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Order, Plan
 
 DEFAULT_STALENESS, PAPER_STALENESS = 64, 2  # DAA's bound B. The paper's step shrinks with it, so there it is small.
@@ -184,7 +183,7 @@ class Descent(ABC):
         return True
 
     def _record(self, swept: Swept, length: int) -> Floats:
-        decreases, measured = shaped(swept.falls, length), swept.measured
+        decreases, measured = shaped(swept.decreases, length), swept.measured
         self.iteration += length
         self._measured, self._has_ritz, self.decrease = measured, False, float(decreases[-1])
         self.objective = measured.objective if measured else self.objective - float(decreases.sum())
@@ -246,7 +245,7 @@ class Synchronous(Descent):
     def _sweep(self, omegas: list[float], measure: bool = False) -> Commands[list[float]]:
         settings, pace = self.settings, self.plan.pace
         # Measuring at the end saves a command, and is needed where the decreases do not add up to the true change.
-        measure |= settings.trace != "none" or pace.latency_bound or not (self.scale.exact or pace.heavy)
+        measure |= settings.trace != "none" or pace.latency_bound or not (self.scale.exact or pace.compute_bound)
         decreases: list[float] = []
         for piece in self._pieces(omegas if settings.step == "auto" else [1.0] * len(omegas)):
             paper, damped = settings.step == "paper", pace.order is not Order.EXACT
@@ -293,7 +292,7 @@ class Asynchronous(Descent):
         theta = 1 / ((1 + bound + self.scale.vertices * bound) * self.plan.lipschitz) if paper else 0.0
         omega = relaxation.omega if settings.step == "auto" else 1.0
         # On a thin boundary a second round on the same values doubles the bytes, and its gain goes on damping.
-        lead = settings.staleness or (1 if pace.latency_bound or pace.heavy else 2)
+        lead = settings.staleness or (1 if pace.latency_bound or pace.compute_bound else 2)
         swept = yield from ask(SweepAsync(rounds, omega, self._damping, theta, bound, lead, self._traces_change()))
         decreases = self._record(swept, rounds).tolist()
         if self._rose_from(before):  # Stale values have done harm, so take shorter steps, towards the paper's.

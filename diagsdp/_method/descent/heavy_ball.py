@@ -40,7 +40,9 @@ class HeavyBall:
             field.measure(span.first, span.last, y, tangents[span.first : span.last])
 
         def move(span: Span) -> float:
-            return kernel.glide(field, span.first, span.last, tangents, y, bound, self._velocity, momentum, length)
+            return kernel.heavy_ball_step(
+                field, span.first, span.last, tangents, y, bound, self._velocity, momentum, length
+            )
 
         site.threads.run(measure, self._spans)
         # A radius below 1 lowers c_j. It may miss a small piece of high curvature, so |y_j| limits how far.

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
-from diagsdp._method import tuning_exchange as tuning
+from diagsdp._method import tuning
 from diagsdp._method.descent.commands import HeavyBallSteps, Measured, Sweep, Swept
 from diagsdp._method.descent.heavy_ball import HeavyBall
 from diagsdp._method.exchange.mailbox import Steps
@@ -124,9 +124,9 @@ class Iterate:
             if ritz:
                 grams += sums
         # Gershgorin's bound on D⁻¹(M − Diag(y)), rounded up so that it tells nothing of a single row.
-        top = float(np.ceil(32 * ((site.mass - self.y) / site.metric).max(initial=1)) / 32)
+        lambda_max = float(np.ceil(32 * ((site.mass - self.y) / site.metric).max(initial=1)) / 32)
         change, self.previous = None if self.previous is None else self._compare(self.previous), None
-        return Measured(float(self.y.sum()), gradient, top, self._unpadded(grams) if ritz else None, change)
+        return Measured(float(self.y.sum()), gradient, lambda_max, self._unpadded(grams) if ritz else None, change)
 
     def _measure_rows(self, ritz: bool, rows: slice) -> tuple[float, list[Array]]:
         x = self.block.x[rows]

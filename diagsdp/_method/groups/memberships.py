@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.descent.iterate import normalize
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.local.block import Block

@@ -7,7 +7,7 @@ on any processor, so those decisions use nothing random and leave no sum to BLAS
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.groups.commands import Grouped
 from diagsdp._method.groups.labels import SUMS, edge_ends, inner_objective, pool, spread_labels

@@ -8,24 +8,18 @@ import scipy.sparse as sp
 from diagsdp._base.arrays import Array
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import COLUMNS
-from diagsdp._method import tuning_constraints as tuning
+from diagsdp._method import tuning
 from diagsdp._method.constraints.agent import Lagrangian
+from diagsdp._method.costs import MOST_INTERIOR_ROWS
 from diagsdp._method.descent.iterate import Iterate, normalize
-from diagsdp._method.interior.commands import (
-    MOST_INTERIOR_ROWS,
-    Adopt,
-    Adopted,
-    InteriorCommand,
-    InteriorPoint,
-    InteriorSteps,
-)
+from diagsdp._method.interior.commands import Adopt, Adopted, InteriorCommand, InteriorPoint, InteriorSteps
 from diagsdp._method.messages.base import Figures, expect, require
 
 if TYPE_CHECKING:
     from diagsdp._method.interior.path import CentralPath
 
 
-class Searcher:
+class InteriorSolver:
     def __init__(self, iterate: Iterate) -> None:
         self._iterate, self._site = iterate, iterate.site
         self._path: CentralPath | None = None

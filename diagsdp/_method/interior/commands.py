@@ -1,11 +1,9 @@
 """The commands of the interior-point method, which finishes a small problem on which sweeps are slow."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Largest, Total
-
-MOST_INTERIOR_ROWS = 4000  # A memory limit: the method's dozen dense matrices take 1.5 GB at this size.
+from diagsdp._method.messages.base import Answered, Figures, Largest, Merge, Total
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
 
@@ -35,7 +33,7 @@ class Adopted(Figures):
     rank: Largest
     objective: Total
     bound: Total  # The dual objective Σy + Σ λ_k·b_k.
-    top: Largest  # An upper bound on λmax of D⁻¹(M − Diag(y)).
+    lambda_max: Annotated[float, Merge.MAX, "top"]  # An upper bound on λmax of D⁻¹(M − Diag(y)).
 
 
 @record

@@ -6,7 +6,7 @@ from diagsdp._method.certificate.coordinator import Certifier
 from diagsdp._method.descent.coordinator import Descent
 from diagsdp._method.interior.commands import Adopt, Adopted, InteriorSteps
 from diagsdp._method.ledger import Ledger
-from diagsdp._method.messages.asking import Commands, ask
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Scale
 
 _MOST_STEPS = 100  # It takes about twenty, unless rounding errors have taken over.
@@ -45,12 +45,12 @@ def certify_interior_point(
     # The shift gets what that gap has left of the tolerance. If little is left, a far smaller shift would gain nothing.
     shift = max(allowed - own_gap, allowed / 4, own_gap / 8, best.infeasibility_shift(point.bound))
     if ledger.halted():
-        proof = yield from certifier.settle(shift, point.top, ledger.grace(), ledger.clock)
+        proof = yield from certifier.settle(shift, point.lambda_max, ledger.grace(), ledger.clock)
     elif share < 1:
         shift = min(shift, max(share * allowed / 4, _LEAST_FINE_SHIFT))
-        proof = yield from certifier.settle(shift, point.top, tuning.LAST_BOUND_SECONDS)
+        proof = yield from certifier.settle(shift, point.lambda_max, tuning.LAST_BOUND_SECONDS)
     else:
-        proof = yield from certifier.prove(shift, point.top, 0, ledger.seconds_left)
+        proof = yield from certifier.prove(shift, point.lambda_max, 0, ledger.seconds_left)
     yield from best.offer(point.bound, proof)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Array
 from diagsdp._kernel import COLUMNS
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.descent.heavy_ball import HeavyBall
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.local import sweeps

@@ -1,9 +1,10 @@
 """The commands that turn a complex V into unit phases."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
+from diagsdp._base.arrays import Floats
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Total, Totals
+from diagsdp._method.messages.base import Answered, Figures, Merge, Total
 
 _F = TypeVar("_F", bound=Figures, covariant=True)
 
@@ -22,7 +23,7 @@ class Narrow(PhasesCommand[Figures]):
 
 @record
 class Squeezed(Figures):
-    falls: Totals  # The decrease of the objective in each sweep.
+    decreases: Annotated[Floats, Merge.SUM, "falls"]  # The decrease of the objective in each sweep.
     value: Total  # The objective at the phases of the first column.
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.descent.step_sizes import OverRelaxation
-from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
-from diagsdp._method.plan import Order
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.phases.commands import KeepPhases, Narrow, Squeeze
+from diagsdp._method.plan import Order
 from diagsdp._method.rounding.coordinator import Assignment, Rounding, log
 
 
@@ -63,14 +63,14 @@ class PhaseRounding(Rounding):
         """
         plain, length = tuning.PHASE_PLAIN_SWEEPS, tuning.TRIAL_COMMAND_SWEEPS
         squeezed = yield from ask(self._sweeps([0.0] + [1.0] * (plain - 1), 1.0))
-        value, decrease = squeezed.value, shaped(squeezed.falls, plain)[-1] * length
+        value, decrease = squeezed.value, shaped(squeezed.decreases, plain)[-1] * length
         over_relaxation = OverRelaxation(tuning.PHASE_STEP_SIZE)
         for block in range(tuning.PHASE_DESCENT_COMMANDS[1]):
             is_closing = value - self._relaxation < decrease * max(block, 1)
             if decrease <= self._negligible or (block >= patience and not is_closing) or halted():
                 break
             squeezed = yield from ask(self._sweeps([1.0] * length, over_relaxation.omega))
-            decreases = shaped(squeezed.falls, length)
+            decreases = shaped(squeezed.decreases, length)
             value, decrease = squeezed.value, decreases.sum()
             over_relaxation.adapt(decreases.tolist(), tuning.PHASE_FADING_SWEEPS + block * length)
         return value

@@ -12,13 +12,12 @@ import numpy as np
 from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._kernel import COLUMNS
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.answer.commands import Finish
 from diagsdp._method.ledger import Ledger
-from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import expect, shaped
-from diagsdp._method.plan import Order
-from diagsdp._method.plan import Plan
+from diagsdp._method.messages.commands import Commands, ask
+from diagsdp._method.plan import Order, Plan
 from diagsdp._method.rounding import commands
 
 log = logging.getLogger("diagsdp")
@@ -76,7 +75,7 @@ class SpinRounding(Rounding):
         self._has_equal_weights = self._has_barriers = False
 
     def start(self) -> Commands[None]:
-        if self._is_coupled and not (self._is_constrained or self._plan.pace.heavy):
+        if self._is_coupled and not (self._is_constrained or self._plan.pace.compute_bound):
             yield from self._round_once()
 
     def finish(self, relaxation: float, bound: float) -> Commands[Assignment]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import COLUMNS
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.local.block import Block

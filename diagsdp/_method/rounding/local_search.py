@@ -12,7 +12,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel.rounding import Annealed, SpinModel
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 
 _CALL_WORK = 1e5  # A call of the kernel from Python takes as long as this much work.
 _NOISE = 1e-15  # A chain that costs less than this share of its first flip may be a tie with a rounding error.

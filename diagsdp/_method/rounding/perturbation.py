@@ -8,7 +8,7 @@ share only sums and a random stream, from which they all make the same choices.
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages import Kind, Pause
 from diagsdp._method.messages.base import expect

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.rounding import SpinModel
-from diagsdp._method import tuning_rounding as tuning
+from diagsdp._method import tuning
 from diagsdp._method.messages.base import expect
 from diagsdp._method.rounding.commands import MAX_ENUMERATED, Refine
 from diagsdp._method.rounding.incumbent import Incumbent, SpinConstraints

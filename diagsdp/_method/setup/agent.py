@@ -12,9 +12,9 @@ from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import RunError
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import Matrix
-from diagsdp._method import tuning_exchange as tuning
+from diagsdp._method import tuning
 from diagsdp._method.compat import exchange as compat
-from diagsdp._method.constraints.cells import with_room
+from diagsdp._method.constraints.multipliers import with_constraint_entries
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
 from diagsdp._method.exchange.row_masks import RowMasks
@@ -74,7 +74,7 @@ class Setup:
         _check_seat(seat, len(offered))
         if start is not None and len(start) < part.size:
             start = np.vstack([start, np.eye(1, start.shape[1])])  # a start has no row for the anchor
-        self.part, self.clock = with_room(part, len(seat.names) == 1), clock
+        self.part, self.clock = with_constraint_entries(part, len(seat.names) == 1), clock
         self.trusted = trusted and not require_masks
         self.mailbox = Mailbox(seat.agent, seat.names)
         self.threads = Threads(1 if part.rank_one else threads, clock)

@@ -11,8 +11,8 @@ from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
 from diagsdp._method.descent import ranks
-from diagsdp._method.messages.asking import Commands, ask
 from diagsdp._method.messages.base import shaped
+from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan, Scale
 from diagsdp._method.setup.commands import Arrange, Arranged, Begin, Survey
 from diagsdp._method.topology import Topology, colour_table
@@ -79,7 +79,6 @@ def set_up(
     links = count_links(topology) + (agents - 1) * bool(sigma)
     plan = Plan(
         scale.with_offset(settings.offset),
-        frozenset(),
         rank,
         double,
         lipschitz,

@@ -12,7 +12,7 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
-from diagsdp._method import tuning_exchange as tuning
+from diagsdp._method import tuning
 from diagsdp._method.exchange.mailbox import Mailbox, Steps, side_by_side
 from diagsdp._method.exchange.row_masks import RowMasks, scale_exponents, tally, tally_exponent
 from diagsdp._method.messages import Kind

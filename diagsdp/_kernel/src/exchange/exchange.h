@@ -7,7 +7,7 @@
 
 namespace diagsdp {
 
-template <class T> struct Glide {
+template <class T> struct HeavyBall {
   const T *tangents;  // g_j − y_j·v_j
   const double *y, *reach;
   T *velocity;
@@ -24,7 +24,7 @@ struct Integers {
 };
 
 template <class T> struct ExchangeOperations {
-  double (*glide)(const Field<T> &, int first, int last, Glide<T>);
+  double (*heavy_ball_step)(const Field<T> &, int first, int last, HeavyBall<T>);
   void (*multiply_precisely)(const Field<T> &, const int32_t *rows, int count, double *out);
 };
 

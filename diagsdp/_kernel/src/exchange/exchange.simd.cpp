@@ -8,7 +8,7 @@ namespace diagsdp {
 namespace {
 
 // v_j ← normalize(v_j − length/c_j·tangent_j + momentum·velocity_j), with c_j = reach_j + |y_j|. Returns Σ c_j·‖Δv_j‖².
-template <class T> double glide(const Field<T> &f, int first, int last, Glide<T> step) {
+template <class T> double heavy_ball_step(const Field<T> &f, int first, int last, HeavyBall<T> step) {
   constexpr int L = kLanes<T>;
   double moved = 0;
   for (int j = first; j < last; ++j) {
@@ -54,7 +54,7 @@ template <class T> void multiply_precisely(const Field<T> &f, const int32_t *row
   }
 }
 
-template <class T> constexpr ExchangeOperations<T> operations = {glide<T>, multiply_precisely<T>};
+template <class T> constexpr ExchangeOperations<T> operations = {heavy_ball_step<T>, multiply_precisely<T>};
 
 }  // namespace
 

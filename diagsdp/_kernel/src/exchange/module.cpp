@@ -12,10 +12,10 @@ template <class Table> Integers integers(const Table &table) {
 
 template <class T> void bind_field(nb::module_ &m) {
   using B = Bound<T>;
-  m.def("glide", [](B &b, int first, int last, const In<T> &tangents, const In<double> &y, const In<double> &reach,
+  m.def("heavy_ball_step", [](B &b, int first, int last, const In<T> &tangents, const In<double> &y, const In<double> &reach,
                     const Out<T> &velocity, T momentum, T length) {
-    const Glide<T> step{tangents.data(), y.data(), reach.data(), velocity.data(), momentum, length};
-    return for_type<T>(PICK(exchange)).glide(b.f, first, last, step);
+    const HeavyBall<T> step{tangents.data(), y.data(), reach.data(), velocity.data(), momentum, length};
+    return for_type<T>(PICK(exchange)).heavy_ball_step(b.f, first, last, step);
   }, any, any, any, any, any, any, exact, any, any, Unlocked());
   m.def("multiply_precisely", [](B &b, const Ints &rows, const Out<double> &out) {
     for_type<T>(PICK(exchange)).multiply_precisely(b.f, rows.data(), int(rows.size()), out.data());

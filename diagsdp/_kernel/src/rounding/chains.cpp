@@ -1,7 +1,7 @@
 // Annealing whose moves are chains of flips, after Kernighan and Lin.
 //
-// A chain starts with a random flip, the kick. It goes on with the cheapest flip among the rows that it has touched and
-// not yet flipped, and is cut back to its best length. Metropolis's rule then takes or leaves it whole. Where a kick
+// A chain starts with a random flip. It goes on with the cheapest flip among the rows that it has touched and
+// not yet flipped, and is cut back to its best length. Metropolis's rule then takes or leaves it whole. Where a flip
 // breaks a constraint that a penalty enforces, the cheapest flips are those that mend it. So chains are the swaps of
 // one-hot groups, permutations and knapsacks, and the heat can be on the scale of the objective, far below the penalty.
 #include <algorithm>
@@ -20,7 +20,7 @@ constexpr int kFlipWork = 24;        // what a flip costs besides its entries, i
 constexpr int kPoolLife = 64;        // visits for each row between two choices of the cheap rows, which take about 8
 constexpr int kSmallestPool = 8;
 constexpr int kCounterweights = 3;   // cheap rows from anywhere that a chain considers when it has to restore u·s
-constexpr int kDoubleKickEvery = 4;  // greedy mending of one flip alone would never trade two items for one
+constexpr int kDoubleFlipEvery = 4;  // greedy mending of one flip alone would never trade two items for one
 
 class Chains {
  public:
@@ -66,7 +66,7 @@ class Chains {
       const double share = random.uniform();  // most chains are impatient, since those are cheap
       const Chain chain = grow(int((schedule.patience + 1) * share * share * share));
       if (sampled < samples.capacity && chain.length) {
-        samples.costs[2 * sampled] = chain.kick;
+        samples.costs[2 * sampled] = chain.first_flip;
         samples.costs[2 * sampled++ + 1] = chain.cost;
       }
       take_back();
@@ -79,7 +79,7 @@ class Chains {
 
  private:
   struct Chain {
-    double kick, cost;
+    double first_flip, cost;
     int length;  // 0 if u·s never came back within its limit
   };
 
@@ -90,12 +90,12 @@ class Chains {
   Chain grow(int patience) {
     flips.clear();
     const std::vector<int> &pool = pools[m.u && random.below(2)];
-    const std::vector<int> &kicks = pool.empty() || !random.below(m.u ? 4 : 2) ? movable : pool;
-    const int first = kicks[random.below(int(kicks.size()))];
+    const std::vector<int> &candidates = pool.empty() || !random.below(m.u ? 4 : 2) ? movable : pool;
+    const int first = candidates[random.below(int(candidates.size()))];
     touch(first);
     Chain best{cost(first), kNever, 0};
     double total = try_flip(0);
-    if (opened && !random.below(kDoubleKickEvery)) total += try_flip(random.below(opened));
+    if (opened && !random.below(kDoubleFlipEvery)) total += try_flip(random.below(opened));
     for (int idle = 0;;) {
       if (fits(excess) && total < best.cost) best.cost = total, best.length = int(flips.size()), idle = 0;
       const int place = fits(excess) ? cheapest([](int) { return true; }) : cheapest_counterweight();

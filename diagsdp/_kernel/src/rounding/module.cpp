@@ -40,8 +40,8 @@ NB_MODULE(_rounding, m) {
       .def("change", [](BoundModel &b, const Vector &before, const Vector &after) {
         return energy(b.m.graph, b.m.weights, after.data(), before.data());
       }, Unlocked())
-      .def("graft", [](BoundModel &b, const Out<float> &spins, const Vector &other) {
-        graft(b.m, spins.data(), other.data());
+      .def("crossover", [](BoundModel &b, const Out<float> &spins, const Vector &other) {
+        crossover(b.m, spins.data(), other.data());
       }, exact, any, Unlocked())
       .def("anneal", [](BoundModel &b, const Out<float> &spins, const Out<float> &best, const Out<double> &samples,
                         double first_heat, double last_heat, int patience, double work, uint64_t seed) {

@@ -50,7 +50,7 @@ struct Schedule {
   uint64_t seed;
 };
 
-// Where `anneal_chains` notes its first chains: the cost of the kick alone, and of the whole.
+// Where `anneal_chains` notes its first chains: the cost of the first flip alone, and of the whole.
 struct Samples {
   double *costs;
   int capacity;
@@ -65,7 +65,7 @@ double energy(Graph, const double *weights, const float *spins, const float *oth
 
 // Flips each connected piece in which `other` differs from `spins` (or agrees with it) if that lowers the energy.
 // Pieces with a pinned row stay.
-void graft(const SpinModel &, float *spins, const float *other);
+void crossover(const SpinModel &, float *spins, const float *other);
 
 // Joins rows along heavy edges that both `spins` and `other` satisfy, into clusters whose `sizes` add up to at most
 // `most`. The pinned rows are cluster 0, even if there are none.

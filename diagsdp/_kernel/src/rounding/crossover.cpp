@@ -5,7 +5,7 @@
 
 namespace diagsdp {
 
-void graft(const SpinModel &m, float *spins, const float *other) {
+void crossover(const SpinModel &m, float *spins, const float *other) {
   const Graph g = m.graph;
   std::vector<char> differs(g.size), seen(g.size);
   for (int j = 0; j < g.size; ++j) differs[j] = spins[j] != other[j];

@@ -42,7 +42,7 @@ def split_off_dense(constraints: Constraints, may_be_dense: bool) -> tuple[Const
     return cells, dense
 
 
-def with_room(part: Quadratic, alone: bool) -> Quadratic:
+def with_constraint_entries(part: Quadratic, alone: bool) -> Quadratic:
     """The part with an explicit zero wherever a constraint has an entry and M has none, to hold the multipliers."""
     if part.constraints is None:
         return part
