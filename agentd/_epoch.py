@@ -16,6 +16,7 @@ from diagsdp._hosts.config import AgentConfig
 from diagsdp._method.agent import Agent
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.messages import Command, Packet, Pause, Report
+from diagsdp._method.setup.agent import Setup
 from diagsdp._method.setup.commands import Begin
 from diagsdp._method.topology import Group
 from diagsdp._proto import orchestrator_pb2
@@ -77,7 +78,7 @@ class Epoch:
     def compute(self, checkpoints: Checkpoints) -> None:
         """The computing thread's whole work in this epoch."""
         holding, config = self._holding, self._config
-        self._agent = agent = Agent(
+        setup = Setup(
             holding.part,
             self._seat,
             holding.offered,
@@ -88,6 +89,7 @@ class Epoch:
             features=self._features,
             start=holding.start if checkpoints.rows is None else checkpoints.rows,
         )
+        self._agent = agent = Agent(setup)
         self._loop.call_soon_threadsafe(self.ready.set)
         self._link({peer for group in self._seat.groups for peer in _partners(group, self.place)} | agent.neighbours)
         try:

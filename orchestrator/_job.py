@@ -14,6 +14,7 @@ from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.outcome import AgentProgress, Progress, Summary
 from diagsdp._console.command import explain
 from diagsdp._hosts.config import OrchestratorConfig
+from diagsdp._method import strategy
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.topology import Topology
@@ -177,16 +178,8 @@ class Job:
         for listener in self.on_topology:
             listener(topology)
         record = self.record
-        self._coordinator = Coordinator(
-            self.settings,
-            topology,
-            record.problem,
-            record.maximize,
-            clock=time.perf_counter,
-            on_progress=self._tell,
-            memory=record.memory,
-            features=features,
-        )
+        job = strategy.Job(self.settings, topology, record.problem, record.maximize, features, record.memory or {})
+        self._coordinator = Coordinator(job, time.perf_counter, self._tell)
         if self._stopping:
             self._coordinator.stop()
         commands, saved_attempts = self._coordinator.run(), 0

@@ -16,7 +16,10 @@ from diagsdp._base.settings import Settings, check_counts
 from diagsdp._console.decisions import show_decisions
 from diagsdp._method.agent import Agent
 from diagsdp._method.coordinator import Coordinator
+from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.messages import Report
+from diagsdp._method.setup.agent import Setup
+from diagsdp._method.strategy import Job
 from diagsdp._method.topology import Seat, Topology
 from diagsdp._problems.quadratic import Quadratic
 
@@ -68,12 +71,9 @@ def _run_here(
     seat = Seat(0, ("local",), (), nothing)
     topology = Topology(seat.names, {}, (), (seat,))
     clock = time.perf_counter
-    coordinator = Coordinator(
-        settings, topology, quadratic.problem, quadratic.maximize, clock=clock, on_progress=on_progress
-    )
-    with closing(
-        Agent(quadratic, seat, nothing, clock=clock, threads=threads, trusted=True, start=warm_start)
-    ) as agent:
+    job = Job(settings, topology, quadratic.problem, quadratic.maximize, ALL_FEATURES, {})
+    coordinator = Coordinator(job, clock, on_progress)
+    with closing(Agent(Setup(quadratic, seat, nothing, clock, warm_start, trusted=True, threads=threads))) as agent:
         commands = coordinator.run()
         command = next(commands)
         while True:

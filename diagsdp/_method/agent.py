@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast
 
-from diagsdp._base.arrays import Array, Indices
+from diagsdp._base.arrays import Array
 from diagsdp._base.outcome import Rows
 from diagsdp._method.answer.agent import Answer
 from diagsdp._method.answer.commands import AnswerCommand
@@ -15,7 +15,6 @@ from diagsdp._method.constraints.commands import ConstraintCommand, Pose
 from diagsdp._method.descent.agent import Sweeper
 from diagsdp._method.descent.commands import DescentCommand, Reshape
 from diagsdp._method.exchange.mailbox import Steps, side_by_side
-from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.groups.agent import Groups
 from diagsdp._method.groups.commands import GroupsCommand
 from diagsdp._method.interior.agent import InteriorSolver
@@ -29,8 +28,6 @@ from diagsdp._method.rounding.agent import Replicas
 from diagsdp._method.rounding.commands import RoundingCommand
 from diagsdp._method.setup.agent import Setup
 from diagsdp._method.setup.commands import SetupCommand
-from diagsdp._method.topology import Seat
-from diagsdp._problems.quadratic import Quadratic
 
 _S = TypeVar("_S")
 # The agent's side of each stage that needs nothing from another stage, by the base class of its commands.
@@ -44,34 +41,17 @@ _STAGES: dict[type, Callable[[Setup], Sweeper | Prover | Replicas | Phases | Gro
 
 
 class Agent:
-    """An agent for one epoch. Call `begin` with a command, then `advance` until it returns the report.
+    """An agent for one epoch. Call `begin` with a command, then `advance` until it returns the report."""
 
-    `offered` has the row behind each key that the agent offered: no other row can be shared, whatever the seat says.
-    Only a `trusted` agent sends Schur complements, or Gram sums over few rows. `features` are those that all
-    agents of the job have. With `require_masks` an agent trusts nobody, and refuses a job that has no masks.
-    """
-
-    def __init__(
-        self,
-        part: Quadratic,
-        seat: Seat,
-        offered: Indices,
-        *,
-        clock: Callable[[], float],
-        threads: int = 1,
-        trusted: bool = False,
-        start: Array | None = None,
-        require_masks: bool = False,
-        features: frozenset[Feature] = ALL_FEATURES,
-    ) -> None:
-        self._setup = Setup(part, seat, offered, clock, threads, trusted, start, require_masks, features)
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
         self._mailbox = self._setup.mailbox
         self._steps: Steps[Report] | None = None
         self._stages: dict[object, object] = {}
         self._lagrangian: Lagrangian | None = None
         self._interior: InteriorSolver | None = None
         self._reports = 0
-        self._answer = Answer(part)
+        self._answer = Answer(setup.part)
 
     @property
     def rows(self) -> Rows | None:

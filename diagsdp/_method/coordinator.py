@@ -1,43 +1,25 @@
 """One epoch of a job from start to end: set up, solve the relaxation, round it, and sum up."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, cast
 
 from diagsdp._base.outcome import Progress, Summary
-from diagsdp._base.settings import Settings
 from diagsdp._method.answer.coordinator import advice_on_stalling, check_sides
-from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages import Command, Report
 from diagsdp._method.messages.base import Traffic
 from diagsdp._method.messages.commands import Commands
 from diagsdp._method.solve import Solver
 from diagsdp._method.strategy import Job, choose_strategy
-from diagsdp._method.topology import Topology
 
 
 class Coordinator:
-    """A coordinator for one epoch. An epoch lasts until the job ends, or until a daemon restarts.
+    """A coordinator for one epoch. An epoch lasts until the job ends, or until a daemon restarts."""
 
-    `memory` is what an earlier epoch of the job left. `features` are what every agent can do.
-    """
-
-    def __init__(
-        self,
-        settings: Settings,
-        topology: Topology,
-        problem: str,
-        maximize: bool,
-        *,
-        clock: Callable[[], float],
-        on_progress: Callable[[Progress], None] | None = None,
-        memory: Mapping[str, Any] | None = None,
-        features: frozenset[Feature] = ALL_FEATURES,
-    ) -> None:
-        self._job = Job(settings, topology, problem, maximize, features, dict(memory or {}))
-        recalled = self._job.recalled
+    def __init__(self, job: Job, clock: Callable[[], float], on_progress: Callable[[Progress], None] | None) -> None:
+        self._job, recalled = job, job.recalled
         self._masked = bool(recalled.get("masked", "rank" not in recalled))  # in every epoch so far
-        self._ledger = Ledger(settings, topology.names, clock, on_progress, recalled)
+        self._ledger = Ledger(job.settings, job.topology.names, clock, on_progress, recalled)
 
     @property
     def memory(self) -> dict[str, Any]:
@@ -62,8 +44,7 @@ class Coordinator:
             try:
                 command = commands.send(command.figures.merged(reports, names))
             except StopIteration as done:
-                summary: Summary = done.value
-                return summary
+                return cast("Summary", done.value)
 
     def _run(self) -> Commands[Summary]:
         job, ledger = self._job, self._ledger
@@ -73,8 +54,7 @@ class Coordinator:
         yield from descent.measure()
         ledger.tell()
 
-        outcome = yield from Solver(strategy, ledger).run()
-        status, certified = outcome.status, outcome.certified
+        status, certified = yield from Solver(strategy, ledger).run()
         ledger.bound = certified.bound
 
         ledger.enter("rounding")

@@ -42,9 +42,8 @@ def estimate_from_ritz(ritz: float, utilization: float, extrapolated: float) -> 
     """
     if not ritz:
         return Estimate(extrapolated, utilization)
-    hidden, doubt = tuning.RITZ_FACTORS
-    shift = max(ritz * (1 + hidden * utilization), tuning.EXTRAPOLATION_SHARE * extrapolated)
-    return Estimate(shift * (doubt if utilization > tuning.NONE_IDLE else 1), utilization)
+    shift = max(ritz * (1 + tuning.RITZ_SLOPE * utilization), tuning.EXTRAPOLATION_SHARE * extrapolated)
+    return Estimate(shift * (tuning.RITZ_MARGIN if utilization > tuning.LOW_UTILIZATION else 1), utilization)
 
 
 @record
@@ -101,11 +100,16 @@ class Schedule:
         if failure.can_grow and (reason := _reason_to_grow(failure, underestimate, is_stuck, count)):
             return Next.GROW_RANK, reason, self.at_new_rank()
         # Sweeps do not leave a spurious local minimum, and there the Ritz estimate is wildly wrong.
-        is_trapped = failure.low_rank and failure.needed and is_stuck and underestimate > tuning.SPURIOUS_MINIMUM
+        is_trapped = (
+            not failure.can_grow
+            and failure.low_rank
+            and is_stuck
+            and failure.needed > tuning.SPURIOUS_MINIMUM * failure.estimated
+        )
         if count >= (tuning.FEW_FAILURES if failure.at_rest or is_trapped else tuning.MOST_FAILURES):
             return Next.GIVE_UP_SWEEPS, f"{count} proofs have failed and the rank cannot grow", self
 
-        # A proof that was tried against the estimate's advice has not shown the estimate to be wrong.
+        # The safety factor rises only if the estimate was too low by more than that factor.
         safety, (least, most) = self.safety_factor, tuning.SAFETY_STEPS
         if underestimate > safety:
             safety = max(least * safety, min(underestimate, most * safety))
@@ -118,9 +122,9 @@ class Schedule:
 
 
 def _reason_to_grow(failure: Failure, underestimate: float, is_stuck: bool, count: int) -> str | None:
-    if failure.utilization > tuning.FULL and underestimate > tuning.OUTSIDE_SPAN:
+    if failure.utilization > tuning.HIGH_UTILIZATION and underestimate > tuning.OUTSIDE_SPAN:
         return "all columns carry weight, and the negative eigenvector lies outside their span"
-    if failure.utilization > tuning.NONE_IDLE and is_stuck:
+    if failure.utilization > tuning.LOW_UTILIZATION and is_stuck:
         return "no column is idle, and the needed shift has stopped shrinking"
     if failure.at_rest:
         return "V is at rest"
@@ -157,7 +161,7 @@ def check_calls_for_proof(needed: float, allowed: float, extrapolated: float, is
 def is_held_back_by_rank(iteration: int, estimate: Estimate, allowed: float) -> bool:
     """Late in a run, a V that still uses all its columns gains more from further ones than they cost."""
     is_late = iteration >= tuning.LATE_SWEEPS
-    return is_late and (estimate.utilization or 0) > tuning.IN_USE and estimate.shift > 2 * allowed
+    return is_late and (estimate.utilization or 0) > tuning.MEDIUM_UTILIZATION and estimate.shift > 2 * allowed
 
 
 def is_out_of_reach(checks: tuple[Check, ...], allowed: float, most_sweeps: int) -> bool:

@@ -1,8 +1,6 @@
 """What the coordinator knows of a job: its size, its units, what the user asks of the gap, and how it is split."""
 
-from dataclasses import replace
 from enum import Enum, auto
-from typing import Self
 
 from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
@@ -27,9 +25,6 @@ class Scale:
     exact: bool  # the decreases that DSA reports add up to the true change in the objective
     constrained: bool = False
     terms: float = 0.0  # the number of cells in sparse constraints
-
-    def with_offset(self, offset: float) -> Self:
-        return replace(self, constant=self.constant + self.sign * float(offset))
 
     def objective(self, scaled: float) -> float:
         """The user's objective for a scaled one."""

@@ -18,6 +18,8 @@ from diagsdp._method.agent import Agent
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.messages import Command, Packet, Pause, Report
+from diagsdp._method.setup.agent import Setup
+from diagsdp._method.strategy import Job
 from diagsdp._method.topology import find_topology
 from diagsdp._problems.quadratic import Quadratic
 
@@ -61,33 +63,17 @@ class Simulation:
 
     def run(self, starts: Sequence[Array | None] | None = None) -> Result:
         """Solve, and join the agents' rows in the order of their ids, which must be integers from 0 up."""
-        first, memory = self.seated[0], None
+        first, memory = self.seated[0], dict[str, Any]()
         starts = list(starts or [None] * len(self.seated))
         checkpoints = list(starts)
         while True:
+            trust = self.trusted, self.require_masks
             self.agents = [
-                Agent(
-                    part,
-                    seat,
-                    np.arange(part.size),
-                    clock=lambda: self.now,
-                    trusted=self.trusted,
-                    start=start,
-                    require_masks=self.require_masks,
-                    features=self.features,
-                )
+                Agent(Setup(part, seat, np.arange(part.size), lambda: self.now, start, *trust, self.features))
                 for part, seat, start in zip(self.seated, self.topology.seats, starts, strict=True)
             ]
-            self.coordinator = Coordinator(
-                self.settings,
-                self.topology,
-                first.problem,
-                first.maximize,
-                clock=lambda: self.now,
-                on_progress=self.on_progress,
-                memory=memory,
-                features=self.features,
-            )
+            job = Job(self.settings, self.topology, first.problem, first.maximize, self.features, memory)
+            self.coordinator = Coordinator(job, lambda: self.now, self.on_progress)
             if result := self._run_epoch():
                 return result
             self.restarted += 1

@@ -6,9 +6,9 @@ shift is the largest that meets the tolerance, and the *needed* shift, −λmin,
 """
 
 import math
+from typing import NamedTuple
 
 from diagsdp._base.outcome import Status, relative_gap
-from diagsdp._base.record import record
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._method import decisions, tuning
 from diagsdp._method.answer.coordinator import Certified
@@ -27,8 +27,7 @@ _FLOAT32_ERROR = 3e-8  # Rows in float32 may misjudge the objective by this much
 _LEAST_SHIFT = 1e-15  # No smaller shift can be proved in float64.
 
 
-@record
-class Outcome:
+class Outcome(NamedTuple):
     status: Status
     certified: Certified
 
@@ -119,10 +118,7 @@ class Solver:
         oscillates = bool(self._schedule.failures) or self._scale.vertices >= tuning.OSCILLATING_VERTICES
         lambda_max = yield from self._prepare_proof(long_damping=oscillates)
         allowed = self._allowed_shift
-        log.debug(
-            "trying a proof after %d sweeps: the needed shift is about %.2g, and %.2g is allowed",
-            *(descent.iteration, estimate.shift, allowed),
-        )
+        log.debug("trying a proof at sweep %d: estimate %.2g, allowed %.2g", descent.iteration, estimate.shift, allowed)
         proving = self._certifier.prove(allowed, lambda_max, descent.iteration, ledger.seconds_left)
         if estimate.shift <= allowed and self._strategy.rounds_beside_proof:
             proof, _ = yield from together(proving, self._strategy.rounding.start())
@@ -178,13 +174,11 @@ class Solver:
         allowed, seconds = self._allowed_shift, min(tuning.CHECK_SHARE * descent.seconds, self._ledger.seconds_left())
         proof = yield from self._certifier.settle(self._least_useful_shift, lambda_max, seconds)
         yield from self._best.offer(descent.lagrangian, proof)
-        reached = max(min(proof.needed_shift or proof.shift, 1.0), descent.violation * allowed)
-        self._checks += (Check(descent.iteration, reached),)
-        log.debug(
-            "a check after %d sweeps finds a shift of %.2g, where %.2g is allowed", descent.iteration, reached, allowed
-        )
-        if reached <= allowed:
-            return Next.SWEEP  # The top of the loop takes the bound.
+        shift = max(min(proof.needed_shift or proof.shift, 1.0), descent.violation * allowed)
+        self._checks += (Check(descent.iteration, shift),)
+        log.debug("a check at sweep %d finds a shift of %.2g; %.2g is allowed", descent.iteration, shift, allowed)
+        if proof.shift <= allowed and descent.violation <= 1:
+            return Next.SWEEP  # The top of the loop takes this bound.
         if decisions.is_out_of_reach(self._checks, allowed, self._strategy.most_sweeps):
             log.debug("giving up on sweeps, because at this rate they will not reach the tolerance")
             return Next.GIVE_UP_SWEEPS
@@ -203,7 +197,7 @@ class Solver:
     # ---- The precision, the first rank and the interior-point method
 
     def _adjust_precision_or_first_rank(self) -> Commands[bool]:
-        """Returns whether this turn of the loop went on either. Each happens once at most."""
+        """True if it changed the precision or considered the first rank. Each happens once at most."""
         descent, scale = self._descent, self._scale
         if not descent.double and decisions.needs_double(
             self._allowed_shift, descent.extrapolated_shift, descent.is_at_rest
@@ -216,7 +210,7 @@ class Solver:
         self._rank_awaits_shape = False
         rank = min(ranks.for_shape(scale, (yield from ask(MeasureGraph()))), self._strategy.most_rank)
         # A problem with a planted solution has left columns nearly idle by now, and needs no more.
-        if rank > descent.rank and (yield from descent.ritz())[1] > tuning.FULL:
+        if rank > descent.rank and (yield from descent.ritz())[1] > tuning.HIGH_UTILIZATION:
             log.debug("starting afresh at rank %d, because the graph is wide and V uses all its columns", rank)
             yield from descent.reshape(rank, descent.double, afresh=True)
         return True
@@ -231,7 +225,7 @@ class Solver:
         )
         yield from certify_interior_point(point, self._allowed_shift, self._certifier, self._best, ledger)
         yield from descent.measure()
-        # Sweeps can add only what that method had to leave out: columns, or the last of the infeasibility.
+        # More sweeps help only if a fixed rank cut columns off that point, or if it still breaks constraints.
         return is_rank_fixed or self._scale.constrained or self._seems_solved() or ledger.limit() is not None
 
     # ---- When a run stops

@@ -1,10 +1,7 @@
-"""The one place where the method's variants are chosen: once for each epoch, from the job, its split and its daemons.
-
-`features` are what every daemon of the job can do. Outside this file and `compat/`, nothing reads them.
-"""
+"""The variants of the method are chosen here, once an epoch. Only this file and `compat/` read daemons' features."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -39,7 +36,7 @@ class Job:
     topology: Topology
     problem: str
     maximize: bool
-    features: frozenset[Feature]
+    features: frozenset[Feature]  # what every daemon can do
     recalled: Mapping[str, Any]  # what an earlier epoch of the job left
 
 
@@ -62,26 +59,24 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
     """Set the agents up, and pick a variant of each stage."""
     settings, features = job.settings, job.features
     plan, may_run_ahead = yield from _plan(job)
-    scale, finishes = plan.scale, Feature.FINISHING in features
+    scale, is_recent = plan.scale, Feature.FINISHING in features  # No daemon is of release 0.1.0.
     equations = scale.vertices + plan.constraints
-    most_rank, safe_rank = (
-        ranks.most_rank(settings, equations, scale.complex),
-        ranks.paper_rank(equations, scale.complex),
-    )
+    most_rank = ranks.most_rank(settings, equations, scale.complex)
+    safe_rank = ranks.paper_rank(equations, scale.complex)
     # Whoever asks for the paper's step or for a low rank wants to see what those do, so nothing takes over from them.
-    has_interior = finishes and plan.alone and settings.step == "auto" and most_rank >= safe_rank
+    has_interior = is_recent and plan.alone and settings.step == "auto" and most_rank >= safe_rank
     is_small = not plan.alone and scale.vertices < costs.MOST_INTERIOR_ROWS / 2
     descent = _descent_for(plan, settings, may_run_ahead)(settings, plan, job.recalled, ledger.on_step, ledger.halted)
     log.debug("descending by %s, from rank %d of at most %d", descent.description, plan.rank, most_rank)
     ledger.descent = descent
     return Strategy(
         descent=descent,
-        certifier=_certifier_for(plan, features, ledger.next_attempt),
-        rounding=_rounding_for(plan, features, settings, job.problem, ledger),
-        best=(BestBound if finishes else LastBoundOnly)(scale, ledger),
+        certifier=_certifier_for(plan, features, ledger),
+        rounding=_rounding_for(plan, job, ledger),
+        best=(BestBound if is_recent else LastBoundOnly)(scale, ledger),
         most_rank=most_rank,
         safe_rank=safe_rank,
-        fits_rank_to_graph=finishes and settings.rank == "auto" and scale.vertices >= tuning.SHAPE_VERTICES,
+        fits_rank_to_graph=is_recent and settings.rank == "auto" and scale.vertices >= tuning.SHAPE_VERTICES,
         rounds_beside_proof=Feature.UNORDERED in features,
         interior_seconds=costs.interior_seconds(plan) if has_interior else math.inf,
         most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,
@@ -112,11 +107,7 @@ def _plan(job: Job) -> Commands[tuple[Plan, bool]]:
 def _pace_for(plan: Plan, arranged: Arranged, phases: int) -> tuple[Pace, bool]:
     """`phases` is the number of exchanges that a sweep in the exact order takes."""
     elsewhere, unordered = np.array([arranged.elsewhere, arranged.unordered], float) / (arranged.mass or 1.0)
-    log.debug(
-        "owners lack %.1f%% of their rows' weight, and %.1f%% is on edges whose ends would move at once",
-        100 * elsewhere,
-        100 * unordered,
-    )
+    log.debug("owners lack %.2g of the weight, and %.2g is on edges whose ends move at once", elsewhere, unordered)
     if unordered < tuning.LITTLE_UNORDERED:
         # A rank-one term joins every row to every agent, so no boundary is thin.
         is_thin = elsewhere < tuning.THIN_BOUNDARY and not plan.rank_one
@@ -139,15 +130,14 @@ def _descent_for(plan: Plan, settings: Settings, may_run_ahead: bool) -> type[De
     return Synchronous
 
 
-def _certifier_for(plan: Plan, features: frozenset[Feature], next_attempt: Callable[[], int]) -> Certifier:
+def _certifier_for(plan: Plan, features: frozenset[Feature], ledger: Ledger) -> Certifier:
     has_lanczos = Feature.BOUNDARY in features and (plan.alone or Feature.UNORDERED in features)
-    return Certifier(plan, (LanczosFilter if has_lanczos else ChebyshevFilter)(plan, next_attempt))
+    return Certifier(plan, (LanczosFilter if has_lanczos else ChebyshevFilter)(plan, ledger.next_attempt))
 
 
-def _rounding_for(
-    plan: Plan, features: frozenset[Feature], settings: Settings, problem: str, ledger: Ledger
-) -> Rounding:
-    if problem == "communities":
+def _rounding_for(plan: Plan, job: Job, ledger: Ledger) -> Rounding:
+    settings, features = job.settings, job.features
+    if job.problem == "communities":
         return GroupRounding(plan, settings, ledger)
     if plan.scale.complex:
         return PhaseRounding(plan, settings, ledger)

@@ -13,11 +13,11 @@ PROOF_THRESHOLD = 0.7
 EXTRAPOLATION_SHARE = 0.7
 # Where the objective converges linearly, as on random graphs, the needed shift is between these multiples of that.
 LINEAR_RATE_FACTORS = (6, 16)
-# Linear convergence is told from ω only within this many sweeps.
+# ω is used to detect linear convergence only in the first so many sweeps.
 LINEAR_RATE_SWEEPS = 128
-# The Ritz value misses an eigenvector outside V's span. It is multiplied by 1 + the first · utilization, and by the
-# second if V has no idle column. Without the two, proofs fail on graphs that need many columns.
-RITZ_FACTORS = (1.2, 1.35)
+# The Ritz value misses an eigenvector outside V's span, so it is multiplied by 1 + RITZ_SLOPE · utilization, and by
+# RITZ_MARGIN too if V has no idle column. Without the two, proofs fail on graphs that need many columns.
+RITZ_SLOPE, RITZ_MARGIN = 1.2, 1.35
 # Between parties a failed proof costs hundreds of trips, so estimates start with this safety factor. It pays under DAA.
 SAFETY_ACROSS = 2.8
 # The least and the most by which one failed proof multiplies the safety factor on later estimates.
@@ -41,9 +41,9 @@ SHAPE_VERTICES, SHAPE_SWEEPS = 8000, 8
 SHAPE_RANK = (2.2, 9)
 # Hubs lower it, by this power of the evenness of the rows' weights. It saves a third of the columns on a power law.
 EVENNESS_POWER = 0.11
-# Rank utilization is V's least squared singular value over the mean. Above these, in turn: no column is idle; the
-# columns are still in use late in a run; and they all carry weight.
-NONE_IDLE, IN_USE, FULL = 0.005, 0.05, 0.15
+# Rank utilization is V's least squared singular value over the mean. Above the low mark no column is idle, above
+# the medium one a long run gains from more columns, and above the high one all columns carry weight.
+LOW_UTILIZATION, MEDIUM_UTILIZATION, HIGH_UTILIZATION = 0.005, 0.05, 0.15
 # A needed shift this many times its estimate belongs to an eigenvector outside V's span.
 OUTSIDE_SPAN = 8
 # After this many sweeps, a check adds columns to a V that still uses all it has.
@@ -53,13 +53,13 @@ STUCK = 0.75
 
 # ---- When a run stops (decisions.py, solve.py)
 
-# The proofs that may fail at one rank: if V is at rest, and at all. At half of the second, the rank grows.
+# Sweeps are given up after 3 failed proofs at one rank if V is at rest, and else after 10. After 5 the rank grows.
 FEW_FAILURES, MOST_FAILURES = 3, 10
 # A needed shift that stays at this many times its estimate is taken for a spurious local minimum.
 SPURIOUS_MINIMUM = 300
 # The trend of the checks is judged only within this many doublings of the most sweeps, as early trends mislead.
 TREND_DOUBLINGS = 5
-# The most sweeps of a run; and of one across agents that one process would solve by the interior-point method.
+# The most sweeps of a run; and of one across agents on under 2,000 rows, which one process would solve with ease.
 MOST_SWEEPS, MOST_SWEEPS_IF_SMALL = 2**21, 2**15
 # The interior-point method takes over when the sweeps have taken this share of its cost. It pays on penalty models.
 INTERIOR_SHARE = 0.3
@@ -90,6 +90,8 @@ BLOCK_ALONE, BLOCK_ACROSS, FIRST_BLOCK_ACROSS = 4, 12, 32
 FIRST_CHEAP_BLOCK, CHEAP_BLOCK = 12, 16
 # Over-relaxation starts from this ω, and never exceeds the second.
 FIRST_OMEGA, MOST_OMEGA = 1.75, 1.995
+# Above the optimum, 2 − ω grows by this factor after a block. On 3-D meshes that saves a quarter of the proofs' steps.
+OMEGA_BACK_OFF = 1.1
 # Nesterov's schedule caps ω at 2/(1 + this/sweeps).
 OMEGA_SCHEDULE = 2.3
 # A decrease that shrinks more slowly than 1/k^(the first) is a sublinear tail, and the schedule is then slowed down by

@@ -12,7 +12,7 @@ from diagsdp._kernel import COLUMNS, Matrix, aligned_zeros
 from diagsdp._kernel.certificate import dissect, factorize, find_pattern, log_growth, recur, split, subtract
 from diagsdp._method.certificate.allowance import dense_allowance, sparse_allowance
 from diagsdp._method.certificate.cholesky import Ordering
-from diagsdp._method.local.threads import Threads
+from diagsdp._method.local.layout import Threads
 
 ALONE = Threads(1, float)
 

@@ -173,7 +173,11 @@ def test_two_stages_share_their_trips_and_get_what_each_would_alone(monkeypatch)
 
     def both(*_):
         started = simulation.now
-        outcomes.append(((yield from together(probing(), projecting(), at_once)), simulation.now - started))
+        if at_once:
+            found = yield from together(probing(), projecting())
+        else:
+            found = (yield from probing()), (yield from projecting())
+        outcomes.append((found, simulation.now - started))
         raise ProvingError
 
     monkeypatch.setattr(coordinator.Solver, "run", both)

@@ -12,6 +12,7 @@ from diagsdp._method.agent import Agent
 from diagsdp._method.certificate.commands import Factor
 from diagsdp._method.descent.commands import Measure
 from diagsdp._method.messages import Kind, Packet
+from diagsdp._method.setup.agent import Setup
 from diagsdp._method.simulator import Simulation
 from diagsdp._method.topology import find_topology
 from diagsdp._partition.partition import partition
@@ -87,11 +88,11 @@ def test_packets_carry_shared_rows_alone():
 def test_a_seat_cannot_name_a_row_that_was_not_offered(members):
     seat = find_topology({"a": np.array([1, 2]), "b": np.array([1, 2])}).seats[0]
     with pytest.raises(ProtocolError, match="does not fit"):
-        Agent(PATH[0], replace(seat, members=np.array(members)), np.array([1, 2]), clock=float)
+        Setup(PATH[0], replace(seat, members=np.array(members)), np.array([1, 2]), clock=float)
 
 
 def test_a_command_out_of_turn_is_refused():
-    agent = Agent(PATH[0], find_topology({"a": PATH[0].ids}).seats[0], np.arange(3), clock=float)
+    agent = Agent(Setup(PATH[0], find_topology({"a": PATH[0].ids}).seats[0], np.arange(3), clock=float))
     agent.begin(Measure(False))
     with pytest.raises(ProtocolError, match="out of turn"):
         agent.advance()

@@ -14,7 +14,7 @@ from diagsdp._method.answer.commands import AnswerCommand, Finished, Hold, Keep,
 from diagsdp._method.constraints.agent import Lagrangian
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange.mailbox import Steps
-from diagsdp._method.local.block import Block
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local.site import CHUNK, Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require

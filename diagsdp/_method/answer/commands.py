@@ -1,14 +1,12 @@
 """The commands that fix the result."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Merge, Total
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, F, Figures, Merge, Total
 
 
-class AnswerCommand(Answered[_F]):
+class AnswerCommand(Answered[F]):
     """Carried out by `answer/agent.py`."""
 
 

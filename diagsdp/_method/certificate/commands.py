@@ -1,15 +1,13 @@
 """The commands that prove M − Diag(y) + δD ⪰ 0."""
 
 from enum import IntEnum
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Largest, Merge, Smallest
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, F, Figures, Largest, Merge, Smallest
 
 
-class CertificateCommand(Answered[_F]):
+class CertificateCommand(Answered[F]):
     """A command that `Prover` carries out."""
 
 

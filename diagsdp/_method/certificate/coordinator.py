@@ -1,6 +1,5 @@
 """Which proof to try, a Cholesky factorization or a polynomial filter, and at which δ."""
 
-import logging
 import math
 import sys
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from diagsdp._method import costs, tuning
 from diagsdp._method.certificate.allowance import ALLOWANCE_SHARE, is_negligible
 from diagsdp._method.certificate.commands import Factor
 from diagsdp._method.certificate.filters import Budget, PolynomialFilter, Proof, private_factor_cost
+from diagsdp._method.ledger import log
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan
 
@@ -17,7 +17,6 @@ DOMINANCE = Proof("diagonal dominance")
 
 _DOMINANT_SHIFT = 2.0  # At this δ the slack matrix is diagonally dominant, so no larger one is worth a trial.
 _TERM_ERROR = 0.6 * sys.float_info.epsilon  # The unit roundoff, and a fifth more for the terms of higher order.
-_log = logging.getLogger("diagsdp")
 
 
 class Certifier:
@@ -34,13 +33,13 @@ class Certifier:
         by_cholesky, by_filter = self._cholesky.cost(goal), self._filter.cost(goal, lambda_max, sweeps)
         seconds = min(by_filter, budget.left)
         way = "Cholesky" if by_cholesky < seconds else "the filter"
-        _log.debug("trying δ = %.3g by %s: Cholesky costs %.2g s, the filter %.2g s", goal, way, by_cholesky, by_filter)
+        log.debug("trying δ = %.3g by %s: Cholesky costs %.2g s, the filter %.2g s", goal, way, by_cholesky, by_filter)
         if by_cholesky < seconds:
             factored = yield from self._cholesky.attempt(goal, lambda_max, seconds)
             if factored and not goal < factored.shift < math.inf:
                 return factored
             reason = "rounding errors exceed the goal" if factored else "cost is higher than was guessed"
-            _log.debug("turning to the filter: Cholesky's %s", reason)
+            log.debug("turning to the filter: Cholesky's %s", reason)
         proof = yield from self._filter.attempt(goal, lambda_max, budget)
         # A factorization that succeeded with too large an allowance still counts if the filter does no better.
         return factored if factored and factored.shift < proof.shift and not proof.needed_shift else proof
@@ -61,10 +60,10 @@ class Certifier:
         elif polynomial.on_boundary and filter_trials < seconds:
             share = tuning.BRACKET_SHARE_FOR_FILTER
         else:
-            _log.debug("seeking the least δ by the filter alone: %.2g s are too few for a bisection", seconds)
+            log.debug("seeking the least δ by the filter alone: %.2g s are too few for a bisection", seconds)
             return (yield from polynomial.attempt(goal, lambda_max, budget, settle=True))
 
-        _log.debug("seeking the least δ by bisection: several trials fit into %.2g s", seconds)
+        log.debug("seeking the least δ by bisection: several trials fit into %.2g s", seconds)
         best = Proof("lanczos")
         if not cholesky.is_cost_known or tuning.BISECTION_FULL_FACTORIZATIONS * cholesky.cost(goal) > seconds:
             best = yield from polynomial.attempt(goal, lambda_max, budget.share(share), settle=True)
@@ -133,7 +132,7 @@ class _Factorizations:
             return Proof("cholesky", allowance=self._allowance)
         # Rump (2006): the factor is exact for a matrix within u·Σ_j (terms in row j)·A_jj of the given one.
         allowance = found.allowance or _TERM_ERROR * (lambda_max + tried) * found.terms
-        # An agent does not tighten a negligible allowance, so such a one would overstate the next.
+        # A negligible allowance is only a loose bound, so it is not carried over to the next attempt.
         self._allowance = 0.0 if is_negligible(allowance, tried) else allowance
         if tried + allowance > goal and self._allowance and self.cost(goal) < math.inf:
             return (yield from self.attempt(goal, lambda_max, seconds))

@@ -12,15 +12,8 @@ from diagsdp._kernel import COLUMNS
 from diagsdp._kernel.certificate import Growth
 from diagsdp._method import tuning
 from diagsdp._method.answer.coordinator import BestBound
-from diagsdp._method.certificate.filters import (
-    CHEBYSHEV_START,
-    Attempt,
-    PolynomialFilter,
-    Proof,
-    chi_squared_floor,
-    needs_double,
-    rounding_margin,
-)
+from diagsdp._method.certificate import filters
+from diagsdp._method.certificate.filters import CHEBYSHEV_START, Attempt, PolynomialFilter, Proof
 from diagsdp._method.certificate.recurrence import Probes, Recurrence, RecurrenceOverflowError
 from diagsdp._method.certificate.slack import Slack, spans_of
 from diagsdp._method.compat.commands import ChebyshevOutcome, ChebyshevSteps, ReportedLanczos, Tridiagonalized
@@ -47,18 +40,18 @@ class ChebyshevFilter(PolynomialFilter):
 
     def _run(self, attempt: Attempt, seconds: float) -> Commands[Proof]:
         goal, lambda_max = attempt.goal, attempt.lambda_max
-        low, double = -CHEBYSHEV_START * goal, needs_double(goal, lambda_max)
+        low, double = -CHEBYSHEV_START * goal, filters.needs_double(goal, lambda_max)
         radius = (lambda_max - low) / 2
-        log_floor = math.log(chi_squared_floor(attempt.number)) / 2
+        log_floor = math.log(filters.chi_squared_floor(attempt.number)) / 2
         # The block keeps about this norm if no eigenvalue is below `low`.
         log_noise = math.log(COLUMNS * (self._scale.vertices + 1) / 2) / 2
 
         def shift_at(rate: float) -> float:
             """The δ for which Chebyshev's polynomial of degree k has the size cosh(k·rate) at −δ."""
             shift = 2 * radius * math.sinh(rate / 2) ** 2 - low
-            return shift + rounding_margin(shift, lambda_max, double)
+            return shift + filters.rounding_margin(shift, lambda_max, double)
 
-        reach = max(goal + low - rounding_margin(goal, lambda_max, double), goal / 100)
+        reach = max(goal + low - filters.rounding_margin(goal, lambda_max, double), goal / 100)
         wanted = 2 * math.asinh(math.sqrt(reach / (2 * radius)))
         done, steps, proven, log_norm = 0, tuning.FILTER_MIN_STEPS, math.inf, log_noise
         while True:  # `wanted`, `proven` and `growth` are rates: of the goal, of the proof, and of the block.

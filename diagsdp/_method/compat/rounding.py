@@ -6,14 +6,15 @@ from diagsdp._base.arrays import Array
 from diagsdp._kernel import COLUMNS
 from diagsdp._method import tuning
 from diagsdp._method.exchange.mailbox import Steps
+from diagsdp._method.exchange.rows import Block
+from diagsdp._method.ledger import log
 from diagsdp._method.local import sweeps
-from diagsdp._method.local.block import Block
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages.base import require, shaped
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.rounding.annealer import Annealer
 from diagsdp._method.rounding.commands import PLANES, Project, Projected, mean_field
-from diagsdp._method.rounding.coordinator import Assignment, Rounding, SpinRounding, log
+from diagsdp._method.rounding.coordinator import Assignment, Rounding, SpinRounding
 
 
 class FirstReleaseRounding(SpinRounding):

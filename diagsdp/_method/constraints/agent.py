@@ -20,8 +20,8 @@ from diagsdp._method.descent.commands import Swept
 from diagsdp._method.descent.heavy_ball import HeavyBall
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange.mailbox import Steps
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local import sweeps
-from diagsdp._method.local.block import Block
 from diagsdp._method.messages.base import Figures, require
 from diagsdp._problems.constraints import SENSES, Constraints
 from diagsdp._problems.quadratic import Quadratic

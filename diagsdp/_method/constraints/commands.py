@@ -1,15 +1,11 @@
 """The commands for constraints beside the diagonal. Multipliers stay with the agents."""
 
-from typing import TypeVar
-
 from diagsdp._base.record import record
 from diagsdp._method.descent.commands import Swept
-from diagsdp._method.messages.base import Answered, Figures, Largest, Total
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, F, Figures, Largest, Total
 
 
-class ConstraintCommand(Answered[_F]):
+class ConstraintCommand(Answered[F]):
     """Carried out by `constraints/agent.py`."""
 
 

@@ -4,7 +4,6 @@ The multipliers move at a rate below the friction, or V would oscillate. So a lo
 slows the multipliers. A high penalty enforces the constraints sooner, but shortens V's steps.
 """
 
-import logging
 import math
 from dataclasses import dataclass
 
@@ -12,11 +11,10 @@ import numpy as np
 
 from diagsdp._base.arrays import Floats
 from diagsdp._method import tuning
+from diagsdp._method.ledger import log
 
 _SWEEP_STEP = 4.5  # A sweep sets V rotating as readily as a heavy-ball step of this size.
 _MAX_PENALTY = 1e7  # This keeps the penalty finite when the constraints cannot hold.
-
-log = logging.getLogger("diagsdp")
 
 
 @dataclass

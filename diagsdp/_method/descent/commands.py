@@ -1,15 +1,13 @@
 """The commands that move V, and measure it."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from diagsdp._base.arrays import Floats
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Each, Figures, Merge, Total
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, Each, F, Figures, Merge, Total
 
 
-class DescentCommand(Answered[_F]):
+class DescentCommand(Answered[F]):
     """Carried out by `descent/agent.py`."""
 
 

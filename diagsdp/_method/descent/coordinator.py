@@ -15,16 +15,8 @@ import numpy as np
 from diagsdp._base.arrays import Floats
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs, tuning
-from diagsdp._method.descent.commands import (
-    HeavyBallSteps,
-    Measure,
-    Measured,
-    Reshape,
-    Restart,
-    Sweep,
-    SweepAsync,
-    Swept,
-)
+from diagsdp._method.descent import commands
+from diagsdp._method.descent.commands import HeavyBallSteps, Measured, Sweep, SweepAsync, Swept
 from diagsdp._method.descent.estimates import ritz_estimate, x_change
 from diagsdp._method.descent.step_sizes import Momentum, OverRelaxation, damping_ramp, highest_omega, nesterov_omega
 from diagsdp._method.messages.base import shaped
@@ -109,7 +101,7 @@ class Descent(ABC):
 
     def measure(self, ritz: bool = False) -> Commands[Measured]:
         if self._measured is None or (ritz and not self._has_ritz):
-            self._measured, self._has_ritz = (yield from ask(Measure(ritz))), ritz
+            self._measured, self._has_ritz = (yield from ask(commands.Measure(ritz))), ritz
         self.objective = self._measured.objective
         return self._measured
 
@@ -118,9 +110,9 @@ class Descent(ABC):
         return ritz_estimate((yield from self.measure(ritz=True)), self.rank, self.double, self.scale.complex)
 
     def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
-        yield Reshape(rank, double)
+        yield commands.Reshape(rank, double)
         if afresh:
-            yield Restart()
+            yield commands.Restart()
         self._best_objective = math.inf
         self.replaced(rank, double)
         yield from self._after_reshape()
@@ -151,11 +143,8 @@ class Descent(ABC):
     def _block_length(self) -> int:
         """An eighth of the iterations so far. It is enough to repay a command, and short enough to heed a stop."""
         if self.has_cheap_sweeps:
-            return (
-                min(max(self._sweeps_per_command, self.iteration // 8), 1024)
-                if self.iteration
-                else tuning.FIRST_CHEAP_BLOCK
-            )
+            later = min(max(self._sweeps_per_command, self.iteration // 8), 1024)
+            return later if self.iteration else tuning.FIRST_CHEAP_BLOCK
         least, most = (tuning.BLOCK_ALONE, 1024) if self.plan.alone else (2 * tuning.BLOCK_ALONE, 64)
         if self.plan.pace.latency_bound:
             least = tuning.BLOCK_ACROSS if self.iteration else tuning.FIRST_BLOCK_ACROSS
@@ -285,10 +274,8 @@ class Asynchronous(Descent):
     def _block(self) -> Commands[None]:
         settings, relaxation, pace = self.settings, self.relaxation, self.plan.pace
         paper, length, before = settings.step == "paper", self._block_length(), self.objective
-        rounds, bound = (
-            self._within_limit(length),
-            settings.staleness or (PAPER_STALENESS if paper else DEFAULT_STALENESS),
-        )
+        rounds = self._within_limit(length)
+        bound = settings.staleness or (PAPER_STALENESS if paper else DEFAULT_STALENESS)
         theta = 1 / ((1 + bound + self.scale.vertices * bound) * self.plan.lipschitz) if paper else 0.0
         omega = relaxation.omega if settings.step == "auto" else 1.0
         # On a thin boundary a second round on the same values doubles the bytes, and its gain goes on damping.

@@ -11,7 +11,7 @@ import numpy as np
 from diagsdp._kernel import aligned_zeros
 from diagsdp._kernel import exchange as kernel
 from diagsdp._method.exchange.mailbox import Steps
-from diagsdp._method.local.block import Block
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local.layout import Span
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Pause

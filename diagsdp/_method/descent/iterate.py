@@ -10,8 +10,8 @@ from diagsdp._method import tuning
 from diagsdp._method.descent.commands import HeavyBallSteps, Measured, Sweep, Swept
 from diagsdp._method.descent.heavy_ball import HeavyBall
 from diagsdp._method.exchange.mailbox import Steps
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local import sweeps
-from diagsdp._method.local.block import Block
 from diagsdp._method.local.layout import Span
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind

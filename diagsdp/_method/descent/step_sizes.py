@@ -36,7 +36,7 @@ class OverRelaxation:
     _has_sublinear_tail: bool = False
 
     def adapt(self, decreases: Sequence[float], sweeps: float, stride: float = 1.0) -> None:
-        """Raise ω towards the optimum for the observed rate. Each of the `decreases` is that of `stride` sweeps.
+        """Move ω towards the optimum for the observed rate. Each of the `decreases` is that of `stride` sweeps.
 
         Above the optimum the error shrinks by ω − 1 in a sweep. Below it, the error shrinks more slowly, by a rate from
         which the optimum follows. Early rates mislead, so ω stays under `highest_omega` for the `sweeps` so far.
@@ -51,6 +51,8 @@ class OverRelaxation:
             optimum = 2 / (1 + math.sqrt(1 - jacobi_squared))
             highest = highest_omega(sweeps / tuning.SUBLINEAR_TAIL[1] if self._has_sublinear_tail else sweeps)
             self.omega = max(omega, min(optimum, highest, tuning.MOST_OMEGA))
+        elif rate < (omega - 1) ** 0.95 and omega > 1.5:  # ω is above the optimum, and the rows oscillate.
+            self.omega = 2 - tuning.OMEGA_BACK_OFF * (2 - omega)
 
     def _watch_tail(self, sweeps: float, decrease: float) -> None:
         """The decrease usually shrinks as 1/k³. If it is much slower, a few slow rows keep the others oscillating."""

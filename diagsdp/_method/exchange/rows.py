@@ -14,10 +14,10 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
+from diagsdp._kernel import Field
 from diagsdp._kernel.exchange import multiply_precisely
 from diagsdp._method.exchange.mailbox import Mailbox, Shape, Steps
 from diagsdp._method.exchange.row_masks import Encoding, RowMasks, add_masked, tally
-from diagsdp._method.local.block import Block
 from diagsdp._method.local.layout import Layout, Span
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import expect
@@ -43,6 +43,23 @@ class Link:
     def piece(self, slot: int | None) -> slice:
         """The range of one slot's rows, or of all rows if `slot` is None."""
         return slice(0, len(self.rows)) if slot is None else self.slots[slot]
+
+
+@dataclass
+class Block:
+    """A matrix x with a row for each of the agent's indices, and the kernel's operators that multiply it by M.
+
+    V is one, and so are the rounding's replicas and the certificate's probes.
+    """
+
+    x: Array
+    columns: int  # the columns in use. The rest of a row is zero padding
+    kind: Kind  # the kind of packet that carries its rows. The holders' parts of M·x travel as the kind before it
+    local: Field  # multiplies by this agent's couplings alone
+    whole: Field  # also adds `external` and the rank-one term, which gives all of M·x on the owned rows
+    external: Array  # the other holders' parts, for the owned shared rows
+    z: Array  # Σ u_j·x_j over all agents
+    limit: float  # a bound on the entries of x that is the same at all agents. It sets the scale of masked parts
 
 
 @dataclass

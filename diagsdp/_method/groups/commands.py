@@ -1,12 +1,9 @@
 """The commands of community detection: two that set up the matrix, and those that turn V into groups."""
 
-from typing import TypeVar
-
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Largest, Total
+from diagsdp._method.messages.base import Answered, F, Figures, Largest, Total
 from diagsdp._method.setup.commands import SetupCommand
 
-_F = TypeVar("_F", bound=Figures, covariant=True)
 MOST_FINER = 1000
 
 
@@ -29,7 +26,7 @@ class Normalize(SetupCommand[Figures]):
     resolution: float
 
 
-class GroupsCommand(Answered[_F]):
+class GroupsCommand(Answered[F]):
     """A command that `groups/agent.py` carries out."""
 
 

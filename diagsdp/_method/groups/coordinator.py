@@ -10,10 +10,10 @@ from diagsdp._base.errors import InputError
 from diagsdp._base.settings import MAX_RANK, Settings
 from diagsdp._method import tuning
 from diagsdp._method.groups import commands
-from diagsdp._method.ledger import Ledger
+from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan
-from diagsdp._method.rounding.coordinator import Assignment, Rounding, log
+from diagsdp._method.rounding.coordinator import Assignment, Rounding
 from diagsdp._problems.modularity import Modularity, check_total
 
 

@@ -13,7 +13,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._method import tuning
 from diagsdp._method.descent.iterate import normalize
 from diagsdp._method.exchange.mailbox import Steps
-from diagsdp._method.local.block import Block
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind, Pause
 

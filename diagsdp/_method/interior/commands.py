@@ -1,14 +1,12 @@
 """The commands of the interior-point method, which finishes a small problem on which sweeps are slow."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Largest, Merge, Total
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, F, Figures, Largest, Merge, Total
 
 
-class InteriorCommand(Answered[_F]):
+class InteriorCommand(Answered[F]):
     """Carried out by `interior/agent.py`."""
 
 

@@ -9,11 +9,9 @@ from numpy.typing import DTypeLike
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import Field32, Field64, Matrix, aligned_zeros, padded
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
-from diagsdp._method.exchange.rows import Exchange
+from diagsdp._method.exchange.rows import Block, Exchange
 from diagsdp._method.exchange.sums import Sums
-from diagsdp._method.local.block import Block
-from diagsdp._method.local.layout import Layout, Stage
-from diagsdp._method.local.threads import Threads, Work
+from diagsdp._method.local.layout import Layout, Stage, Threads, Work
 from diagsdp._method.messages import Kind
 from diagsdp._method.setup.commands import Begin
 from diagsdp._method.setup.slots import Totals
@@ -32,7 +30,6 @@ class Site:
     threads: Threads
     exchange: Exchange
     sums: Sums
-    revision: int = 0  # counts the changes of the weights, σ and `mass`, which only constraints make
 
     @property
     def owned(self) -> int:
@@ -55,7 +52,6 @@ class Site:
         return self.matrix.weights.astype(np.float32)
 
     def weights_changed(self) -> None:
-        self.revision += 1
         vars(self).pop("_narrow_weights", None)
 
     def block(self, columns: int, dtype: DTypeLike, kind: Kind, limit: float | None = None) -> Block:

@@ -1,10 +1,9 @@
 """One sweep over the rows of all agents: the private rows first, and then the shared ones, with their exchanges."""
 
 from diagsdp._method.exchange.mailbox import Steps
-from diagsdp._method.local.block import Block
-from diagsdp._method.local.layout import Stage
+from diagsdp._method.exchange.rows import Block
+from diagsdp._method.local.layout import Stage, Work
 from diagsdp._method.local.site import Site
-from diagsdp._method.local.threads import Work
 from diagsdp._method.messages import Pause
 
 

@@ -105,7 +105,7 @@ class Traffic(Figures):
     bytes: Total
 
 
-_F = TypeVar("_F", bound=Figures, covariant=True)
+F = TypeVar("F", bound=Figures, covariant=True)
 
 
 @record
@@ -116,7 +116,7 @@ class Command:
     wire_name: ClassVar[str]  # the name of its message in proto/, which never changes
 
 
-class Answered(Command, Generic[_F]):
+class Answered(Command, Generic[F]):
     """`Answered[F]` is a command that the agents answer with figures of type F."""
 
     def __init_subclass__(cls, wire_name: str | None = None) -> None:

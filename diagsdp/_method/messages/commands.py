@@ -54,13 +54,8 @@ def ask(command: Answered[_F]) -> Commands[_F]:
     return cast("_F", (yield command))
 
 
-def together(first: Commands[_T], second: Commands[_U], at_once: bool = True) -> Commands[tuple[_T, _U]]:
-    """Run two stages side by side: their k-th commands go out as one, which lasts as long as the longer.
-
-    If not `at_once`, the stages run one after the other.
-    """
-    if not at_once:
-        return (yield from first), (yield from second)
+def together(first: Commands[_T], second: Commands[_U]) -> Commands[tuple[_T, _U]]:
+    """Run two stages side by side: their k-th commands go out as one, which lasts as long as the longer."""
     stages: list[Commands[Any]] = [first, second]
     results: dict[int, Any] = {}
     answers: dict[int, Any] = {0: None, 1: None}

@@ -1,15 +1,13 @@
 """The commands that turn a complex V into unit phases."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from diagsdp._base.arrays import Floats
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Merge, Total
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, F, Figures, Merge, Total
 
 
-class PhasesCommand(Answered[_F]):
+class PhasesCommand(Answered[F]):
     """A command that `phases/agent.py` carries out."""
 
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from diagsdp._method import tuning
 from diagsdp._method.descent.step_sizes import OverRelaxation
+from diagsdp._method.ledger import log
 from diagsdp._method.messages.base import shaped
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.phases.commands import KeepPhases, Narrow, Squeeze
 from diagsdp._method.plan import Order
-from diagsdp._method.rounding.coordinator import Assignment, Rounding, log
+from diagsdp._method.rounding.coordinator import Assignment, Rounding
 
 
 class PhaseRounding(Rounding):

@@ -9,10 +9,10 @@ from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import COLUMNS
 from diagsdp._kernel import rounding as kernel
 from diagsdp._method.exchange.mailbox import Steps
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local import sweeps
-from diagsdp._method.local.block import Block
+from diagsdp._method.local.layout import Work
 from diagsdp._method.local.site import Site
-from diagsdp._method.local.threads import Work
 from diagsdp._method.messages import Kind, Pause
 
 _Update = Callable[[Site, Block, Work], Steps[object]]

@@ -1,19 +1,15 @@
 """The commands that turn V into spins s = ±1. A *replica* is one of 8 assignments that are annealed side by side."""
 
-from typing import TypeVar
-
 from diagsdp._base.arrays import Floats
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Figures, Total, Totals, shaped
+from diagsdp._method.messages.base import Answered, F, Figures, Total, Totals, shaped
 
 PLANES = 32  # So many random hyperplanes are drawn, and the best 8 of them start the replicas.
 MAX_CHAINS = 64  # This limits the memory that a `Perturb` can ask for.
 MAX_ENUMERATED = 20  # On so many rows `Refine` tries every assignment, which takes a few milliseconds.
 
-_F = TypeVar("_F", bound=Figures, covariant=True)
 
-
-class RoundingCommand(Answered[_F]):
+class RoundingCommand(Answered[F]):
     """A command that `rounding/agent.py` carries out."""
 
 

@@ -1,6 +1,5 @@
 """The coordinator's side of rounding: what every kind of rounding offers, and the rounding to spins."""
 
-import logging
 import math
 import secrets
 from abc import ABC, abstractmethod
@@ -14,13 +13,12 @@ from diagsdp._base.settings import Settings
 from diagsdp._kernel import COLUMNS
 from diagsdp._method import tuning
 from diagsdp._method.answer.commands import Finish
-from diagsdp._method.ledger import Ledger
+from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.base import expect, shaped
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Order, Plan
 from diagsdp._method.rounding import commands
 
-log = logging.getLogger("diagsdp")
 _COMMAND_SECONDS = 0.5  # A stop is heeded only between two commands, so a command should take no longer than this.
 _COMMAND_WORK = 3e8  # This is the same limit in visits to an entry of M, for where the speed is not known.
 _MAX_SPEED = 4e9  # No core visits more entries in a second. The limit is for simulated clocks, which may stand still.

@@ -12,7 +12,7 @@ from diagsdp._kernel import COLUMNS
 from diagsdp._method import tuning
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange.mailbox import Steps
-from diagsdp._method.local.block import Block
+from diagsdp._method.exchange.rows import Block
 from diagsdp._method.messages import Kind, Pause
 from diagsdp._method.rounding.annealer import Annealer
 from diagsdp._method.rounding.commands import PLANES, RoundAndAnneal, mean_field

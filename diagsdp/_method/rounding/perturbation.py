@@ -55,9 +55,8 @@ class Perturbations:
             yield from site.exchange.spread_coarsely(block)
             yield Pause.WORKING
         yield from incumbent.offer(block.x)
-        figures = np.array(
-            [*self._tally, (incumbent.violation, incumbent.energy) < before, incumbent.is_unbalanced], float
-        )
+        has_gained = (incumbent.violation, incumbent.energy) < before
+        figures = np.array([*self._tally, has_gained, incumbent.is_unbalanced], float)
         return Perturbed(*(figures * (site.mailbox.agent == 0)))  # All have the same, so one reports.
 
     def _take_gains(self, spins: Array, scores: Scores) -> Array:
@@ -109,17 +108,10 @@ class Perturbations:
     def _restart(self, spins: Array, ended: Array, is_stuck: Array, scores: Scores) -> None:
         """Accept or reject the chains that ended by Metropolis's rule, and start new ones."""
         rise = scores.energy - self._base_energy
-        uphill = (
-            ended
-            & (self._first_cost > 0)
-            & (rise > 0)
-            & (self._batch <= 1)
-            & (scores.violation == self._base_violation)
-        )
-        self._tally += (
-            np.count_nonzero(uphill),
-            np.count_nonzero(uphill & (rise < tuning.BARRIER_RATIO * self._first_cost)),
-        )
+        is_comparable = (self._batch <= 1) & (scores.violation == self._base_violation)
+        uphill = ended & is_comparable & (self._first_cost > 0) & (rise > 0)
+        passed_barrier = uphill & (rise < tuning.BARRIER_RATIO * self._first_cost)
+        self._tally += np.count_nonzero(uphill), np.count_nonzero(passed_barrier)
         self._costs = (self._costs + rise[uphill].tolist())[-tuning.PERTURBATION_HISTORY :]
         if place := int(tuning.PERTURBATION_QUANTILE * len(self._costs)):
             temperature = tuning.PERTURBATION_TEMPERATURE * sorted(self._costs)[place]
@@ -132,8 +124,6 @@ class Perturbations:
         spins[:, ended], self._locked[:, ended], self._age[ended] = self._base[:, ended], False, 0
         self._batch[ended] //= tuning.PERTURBATION_BATCH_DIVISOR
         self._batch[is_stuck] = 0
-        movable = ~self._incumbent.is_anchor[: len(spins)]
+        movable, chance = ~self._incumbent.is_anchor[: len(spins)], tuning.PERTURBATION_FLIPS / self._vertices
         for column in np.flatnonzero(ended & (self._batch <= 1)).tolist():
-            self._flip(
-                spins, movable & (self._random.random(len(spins)) < tuning.PERTURBATION_FLIPS / self._vertices), column
-            )
+            self._flip(spins, movable & (self._random.random(len(spins)) < chance), column)

@@ -1,5 +1,6 @@
 """An agent's start of an epoch: it surveys its part, takes the job's constants, and lays out its rows."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
@@ -20,17 +21,16 @@ from diagsdp._method.exchange.mailbox import Mailbox, Steps
 from diagsdp._method.exchange.row_masks import RowMasks
 from diagsdp._method.exchange.rows import Exchange, Link, allow_links
 from diagsdp._method.exchange.sums import Sums
-from diagsdp._method.features import Feature
+from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.groups.commands import Normalize, Weigh, Weighed
-from diagsdp._method.groups.weighing import normalize_part
-from diagsdp._method.local.layout import lay_out
+from diagsdp._method.local.layout import Threads, lay_out
 from diagsdp._method.local.site import Site
-from diagsdp._method.local.threads import Threads
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.commands import Arranged, Begin, SetupCommand, Survey, Surveyed
 from diagsdp._method.setup.slots import Agreement, Sharing, Totals
 from diagsdp._method.topology import Seat
+from diagsdp._problems.modularity import MAX_RESOLUTION, normalized
 from diagsdp._problems.quadratic import Quadratic
 
 if TYPE_CHECKING:
@@ -57,7 +57,12 @@ class Protocol(NamedTuple):
 
 
 class Setup:
-    """What an agent knows in one epoch, which is a run with one set of agents. The other stages are made from it."""
+    """What an agent knows in one epoch. The other stages are made from it.
+
+    `offered` has the row behind each key that the agent offered: no other row can be shared, whatever the seat says.
+    Only a `trusted` agent sends Schur complements, or Gram sums over few rows. With `require_masks` an agent trusts
+    nobody, and refuses a job that has no masks.
+    """
 
     def __init__(
         self,
@@ -65,11 +70,11 @@ class Setup:
         seat: Seat,
         offered: Indices,
         clock: Callable[[], float],
-        threads: int,
-        trusted: bool,
-        start: Array | None,
-        require_masks: bool,
-        features: frozenset[Feature],
+        start: Array | None = None,
+        trusted: bool = False,
+        require_masks: bool = False,
+        features: frozenset[Feature] = ALL_FEATURES,
+        threads: int = 1,
     ) -> None:
         _check_seat(seat, len(offered))
         if start is not None and len(start) < part.size:
@@ -125,7 +130,7 @@ class Setup:
                 return Weighed(self.part.weight)
             case Normalize():
                 require(self._constants is None, "a total weight after Begin")
-                self.part = normalize_part(self.part, command)
+                self.part = _normalize_part(self.part, command)
                 return Figures()
             case Survey():
                 return self._survey(command)
@@ -230,6 +235,15 @@ class Setup:
         keys, scales = sharing.keys[shared], agreement.scales[shared]
         exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales)
         return Site(mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums)
+
+
+def _normalize_part(part: Quadratic, command: Normalize) -> Quadratic:
+    """Modularity is in units of the whole network's weight, which no party knows before the job."""
+    is_raw = part.problem == "communities" and part.rank_one is not None and not part.rank_one.weight
+    require(is_raw, "a total weight for a matrix that needs none")
+    require(0 < command.total < math.inf and part.weight <= 2 * command.total, "a total weight out of range")
+    require(0 < command.share <= 1 and 0 < command.resolution <= MAX_RESOLUTION, "a resolution out of range")
+    return normalized(part, command.total, command.share, command.resolution)
 
 
 def _roughly(size: float) -> float:

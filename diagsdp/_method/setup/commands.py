@@ -1,14 +1,12 @@
 """The commands that open an epoch. From `Begin` on, figures refer to minimizing ⟨M, X⟩ with M divided by `scale`."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from diagsdp._base.record import record
-from diagsdp._method.messages.base import Answered, Each, Figures, Largest, Merge, Pooled, Smallest, Total
-
-_F = TypeVar("_F", bound=Figures, covariant=True)
+from diagsdp._method.messages.base import Answered, Each, F, Figures, Largest, Merge, Pooled, Smallest, Total
 
 
-class SetupCommand(Answered[_F]):
+class SetupCommand(Answered[F]):
     """Carried out by `setup/agent.py`."""
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from diagsdp._base.errors import InputError, ProtocolError
-from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs
 from diagsdp._method.descent import ranks
@@ -38,18 +37,11 @@ def set_up(
     is_complex = bool(survey.complex)
     rank = ranks.first_rank(settings, vertices, is_complex, max(int(survey.rank), int(recalled.get("rank", 0))))
     double = paper or bool(recalled.get("double"))
-    elimination = plan_elimination(topology, agents == 1 or (bool(survey.trusted) and not sigma and not is_complex))
+    parents, cost = plan_elimination(topology, agents == 1 or (bool(survey.trusted) and not sigma and not is_complex))
     seed = None if settings.seed is None else int(settings.seed)
     floor, colours = _FLOOR * mean_mass / unit, colour_owners(survey.conflicts, agents)
     yield Begin(
-        unit,
-        floor,
-        rank_one_mass,
-        rank,
-        double,
-        seed,
-        colours,
-        elimination.parents,
+        *(unit, floor, rank_one_mass, rank, double, seed, colours, parents),
         exact=paper,
         complex=is_complex,
         unordered=unordered,
@@ -60,14 +52,15 @@ def set_up(
     )
     arranged = yield from ask(Arrange())
 
+    sign = -1.0 if maximize else 1.0
     scale = Scale(
-        sign=-1.0 if maximize else 1.0,
+        sign=sign,
         vertices=vertices,
         entries=survey.entries,
         sizes=survey.vertices,
         edges=int(survey.edges),
         weight=survey.weight,
-        constant=survey.constant,
+        constant=survey.constant + sign * float(settings.offset),
         diagonal=survey.diagonal,
         unit=unit,
         mass=arranged.mass,
@@ -76,14 +69,15 @@ def set_up(
         exact=not arranged.stale and (agents == 1 or not sigma),
     )
     lipschitz = ((survey.lipschitz or survey.lipschitz_sum or 0.0) + 2 * abs(sigma) * rank_one_mass**2) / unit
-    links = count_links(topology) + (agents - 1) * bool(sigma)
+    pairs = {(group.owner, holder) for group in topology.groups for holder in group.holders[1:]}
+    links = len(pairs) + (agents - 1) * bool(sigma)
     plan = Plan(
-        scale.with_offset(settings.offset),
+        scale,
         rank,
         double,
         lipschitz,
         links,
-        elimination.cost,
+        cost,
         int(survey.constraints or 0),
         rank_one=bool(sigma),
         masked=masked,
@@ -103,18 +97,13 @@ def colour_owners(conflicts: tuple[float, ...], agents: int) -> tuple[int, ...]:
     return tuple(colour_table(touches).tolist())
 
 
-@record
-class Elimination:
-    """The tree along which a Cholesky factorization across agents passes its Schur complements."""
+def plan_elimination(topology: Topology, allowed: bool) -> tuple[tuple[int, ...], float]:
+    """Plan a Cholesky factorization across agents. The last agent goes first, and each eliminates what it owns.
 
-    parents: tuple[int, ...]  # where each agent sends its own; −1 for nowhere
-    cost: float  # the modelled seconds for the shared rows; infinite if they cannot be factorized
-
-
-def plan_elimination(topology: Topology, allowed: bool) -> Elimination:
-    """Last agent first, each eliminates what it owns and passes the rest to the last owner among it."""
+    Returns where each sends its Schur complement, or −1, and the modelled seconds, which are infinite if it cannot be.
+    """
     agents = len(topology.names)
-    impossible = Elimination((-1,) * agents, math.inf)
+    impossible = (-1,) * agents, math.inf
     if not allowed:
         return impossible
     fronts = [{group.number for group in seat.groups} for seat in topology.seats]
@@ -129,8 +118,4 @@ def plan_elimination(topology: Topology, allowed: bool) -> Elimination:
             parents[agent] = max(group.owner for group in passed)
             fronts[parents[agent]].update(group.number for group in passed)
             cost += costs.schur_message(sum(group.size for group in passed))
-    return Elimination(tuple(parents), cost)
-
-
-def count_links(topology: Topology) -> int:
-    return len({(group.owner, holder) for group in topology.groups for holder in group.holders[1:]})
+    return tuple(parents), cost
