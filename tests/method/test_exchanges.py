@@ -1,10 +1,11 @@
 """Updates that need no order, commands that share their trips, and agents of the first release."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.quadratics import quadratic_of, random_matrix, same_vertices, spin_glass
+from support.quadratics import quadratic_of, random_matrix, same_vertices, scatter, spin_glass
 from support.soundness import assert_sound
 
 from diagsdp._api.run import run
@@ -149,6 +150,32 @@ def test_on_a_thick_boundary_daa_keeps_in_step_unless_told_otherwise(staleness, 
     parts = same_vertices(awkward("hubs"), 3, np.random.default_rng(0))
     _, commands = until_the_proof(parts, replace(SETTINGS, algorithm="daa", staleness=staleness, tol=1e-2))
     assert {type(command) for command in commands} & {HeavyBallSteps, Sweep, SweepAsync} == {kind}
+
+
+@pytest.mark.parametrize("step", ["auto", "paper"])
+@pytest.mark.parametrize("spread", [same_vertices, scatter])
+def test_the_parts_in_one_masked_sum_come_from_one_version_of_v(spread, step):
+    """Otherwise the owner, who knows the versions, could tell from the sum which edges lie together."""
+    counts, versions = Counter(), defaultdict(list)
+
+    def note(packet):
+        if packet.kind is Kind.GRADIENT and packet.values.dtype == np.uint64:
+            counts[packet.sender, packet.receiver] += 1
+            rows = simulation.agents[packet.sender].snapshot()
+            for index, row in zip(simulation.seated[packet.sender].ids, rows, strict=True):
+                if packet.sender in crowded[packet.receiver]:
+                    versions[packet.receiver, counts[packet.sender, packet.receiver], index].append(row)
+
+    parts = spread(awkward("hubs"), 4, np.random.default_rng(0))
+    settings = replace(SETTINGS, algorithm="daa", staleness=8, step=step, max_iterations=24)
+    network = Conditions(delay=2e-3, jitter=2e-3, sweep_seconds=(1e-3, 1.3e-3, 2e-3, 1.6e-3))
+    simulation, crowded = Simulation(parts, settings, network, trusted=False, on_packet=note), defaultdict(set)
+    for group in simulation.topology.groups:
+        crowded[group.owner].update(group.holders[1:] if len(group.holders) > 2 else ())
+    simulation.run()
+    compared = [rows for rows in versions.values() if len(rows) > 1]
+    assert len(compared) > 500
+    assert all(np.array_equal(rows[0], row) for rows in compared for row in rows)
 
 
 def test_without_the_features_only_the_first_release_s_packets_travel():

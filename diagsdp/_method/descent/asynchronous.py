@@ -2,6 +2,9 @@
 
 A *round* is some local sweeps and then a packet to each neighbour. A neighbour's k-th packet counts as being as old as
 this agent's own k-th round. The agent that is furthest behind is never held up, so the waiting cannot deadlock.
+
+An agent that holds a masked row keeps in step: it computes its parts of round k from the rows of round k. If the
+holders' parts in one sum came from different versions of V, the owner could tell from them who holds which edge.
 """
 
 from collections.abc import Callable
@@ -46,7 +49,8 @@ class Asynchronous:
         stale = self._stale.astype(block.x.dtype)
         heard = dict.fromkeys([*site.exchange.owners, *site.exchange.holders], 0)  # the rounds received from each
         clocks = [0]  # the number of sweeps that this agent had done at the end of each round
-        window = min(command.window, MOST_AHEAD // 4)
+        in_step = bool(site.exchange.masks and site.exchange.masks.crowded_groups)
+        window = 1 if in_step else min(command.window, MOST_AHEAD // 4)
         falls, busy, oldest = [], 0.0, 0
         for number in range(command.rounds):
             started = self._clock()
@@ -55,7 +59,7 @@ class Asynchronous:
                 yield Pause.WAITING
             yield from site.sum_rank_one(block)
             while True:
-                self._absorb(heard, parts, number if site.sigma else command.rounds)
+                self._absorb(heard, parts, number if site.sigma or in_step else command.rounds)
                 latest = min([number, *heard.values()])
                 age = clocks[-1] - clocks[latest]
                 if number - latest < window and age < command.staleness:
@@ -74,8 +78,10 @@ class Asynchronous:
                     fall += site.run_private(update) + sum(map(update, site.layout.slots))
                 yield Pause.WORKING
             computing = self._clock() - computing
-            yield from site.exchange.send_parts(block)
             yield from site.exchange.push(block)
+            while in_step and not self._has_rows(heard, parts, number + 1):
+                yield Pause.WAITING
+            yield from site.exchange.send_parts(block)
 
             self._sweep_seconds += 0.3 * (computing / sweeps - self._sweep_seconds)
             self._exchange_seconds += 0.3 * (self._clock() - started - computing - self._exchange_seconds)
@@ -93,6 +99,10 @@ class Asynchronous:
         """Spend as long on sweeps as on sending and waiting, as far as that pays and the staleness bound allows."""
         balanced = round(self._exchange_seconds / self._sweep_seconds) if self._sweep_seconds else 1
         return max(1, min(balanced, self._most_useful, command.staleness // 2, command.staleness - age))
+
+    def _has_rows(self, heard: dict[int, int], parts: dict[int, Array], rounds: int) -> bool:
+        self._absorb(heard, parts, rounds)
+        return all(heard[owner] == rounds for owner in self._site.exchange.owners)
 
     def _absorb(self, heard: dict[int, int], parts: dict[int, Array], rounds: int) -> int:
         """Take in all that has come. Returns the round of the neighbour that is furthest behind."""
