@@ -10,6 +10,7 @@ from diagsdp._base.arrays import Floats
 from diagsdp._base.errors import InputError
 from diagsdp._base.text import Caution, Note, no_note
 from diagsdp._problems.instance import Instance
+from diagsdp._problems.linear import implied_constraints, on_spins
 from diagsdp._problems.names import PROBLEMS, check_choice, default_maximize
 from diagsdp._problems.pairs import pair_weights
 from diagsdp._problems.quadratic import Quadratic
@@ -30,6 +31,9 @@ def formulate(
     edges = int(upper.nnz)
     weight = float(np.abs(upper.data).sum() + (np.abs(own).sum() if anchored else 0))
     constant = instance.constant
+    if instance.linear and not anchored:
+        raise InputError(f"{instance.source} has linear rows, and {problem} takes none. Solve it as qubo or ising.")
+    linear = on_spins(instance.linear, problem == "ising") if instance.linear else None
 
     if problem == "maxcut":  # w·(1 − s_i s_j)/2, which sums to ⟨L/4, ss'⟩
         diagonal = _degrees(upper) / 4
@@ -62,7 +66,8 @@ def formulate(
         edges,
         constant,
         anchored,
-        constraints=instance.constraints,
+        constraints=implied_constraints(linear) if linear else instance.constraints,
+        linear=linear,
     )
 
 

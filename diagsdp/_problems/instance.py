@@ -12,6 +12,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import InputError
 from diagsdp._problems.constraints import Constraints
 from diagsdp._problems.limits import check_size
+from diagsdp._problems.linear import LinearRows
 
 # list: each entry is an edge or a term. matrix: each is one cell. symmetric: each is a cell and its mirror image,
 # which is the conjugate if the weights are complex.
@@ -54,6 +55,7 @@ class Instance:
     maximize: bool | None = field(default=None, repr=False)  # the format's own sense for that problem
     constant: float = field(default=0.0, repr=False)  # in the user's objective
     constraints: Constraints | None = field(default=None, repr=False)  # of an sdp, beside diag X = 1
+    linear: LinearRows | None = field(default=None, repr=False, kw_only=True)  # on the labels of qubo or ising
     # What turns the multipliers into those of the constraints that a Python caller gave, if some were negated.
     multiplier_signs: Floats | None = field(default=None, repr=False)
     # What the input itself says, so that the user may not say otherwise: nothing, its problem, or the sense too.

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._problems.constraints import Constraints
+from diagsdp._problems.linear import LinearRows
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Quadratic:
     anchored: bool = False
     rank_one: RankOne | None = None
     constraints: Constraints | None = None  # beside diag X = 1
+    # Rows on the spins of the ids, with the anchor at +1. They decide which assignments count. `constraints` has what
+    # they imply for X, which may allow more. A part has only its share of `constraints`.
+    linear: LinearRows | None = None
 
     @property
     def size(self) -> int:
