@@ -40,6 +40,7 @@ _MARKS = {
     "gml": r"(?m)^(?:[^#%\n]*[ \t])?graph\s*\[",
     "qbsolv": r"(?im)^[ \t]*p[ \t]+qubo[ \t]+\S+([ \t]+\d+){3}",
     "dimacs": r"(?m)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+",
+    "mps": r"(?m)^ROWS[ \t]*\n(?:[ \t]*(?:\*.*)?\n)*[ \t]*[NLGE][ \t]",
     "qplib": r"(?im)^[ \t]*[LDCQ][CBMIG][NBLDCQ]\b.*\s+(?:minimize|maximize)\b.*\s+\d",
     "lp": r"(?im)\A(?:[ \t]*(?:\\.*)?\n)*[ \t]*(?:(?:min|max)imi[sz]e\b(?![,;])|(?:min|max)(?:imum)?\s*(?:$|\w+ ?:))",
 }
@@ -48,7 +49,6 @@ _FOREIGN_MARKS = {
     r"(?i)\A\s*<(?:!doctype html|html)": "a web page, so perhaps a download went wrong. Fetch the raw file",
     r"\Aversion https://git-lfs": "a pointer of Git LFS, not the data. Fetch that with `git lfs pull`",
     r'(?im)^\s*(?:strict +)?(?:di)?graph(?: +(?:\w+|".*"))?\s*\{': "a Graphviz DOT file. Export it as GraphML or CSV",
-    r"(?m)^ROWS\s*\n\s+[NLGE] ": "an MPS file. Export the model in the LP format",
     r"(?m)^(?:NODE_COORD_SECTION|EDGE_WEIGHT_TYPE *:)": "a TSPLIB file. Write the tour as a QUBO first",
     r"\A\* #variable=": "a pseudo-Boolean OPB file. Export the model in the LP format",
     r"\A>>(?:di)?(?:graph|sparse)6<<": "a graph6 file. Export it as GraphML or a list of edges",
@@ -71,6 +71,8 @@ _SUFFIXES = {
     ".adjlist": "adjlist",
     ".qplib": "qplib",
     ".lp": "lp",
+    ".mps": "mps",
+    ".qps": "mps",
 }
 _OF_NUMBERS_ALONE = (".graph", ".metis", ".dat-s", ".sdpa", ".mtx", ".lgl", ".adjlist")
 _HEAD = 1 << 14

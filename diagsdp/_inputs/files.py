@@ -39,6 +39,7 @@ _TEXT_READERS = {
     "qs": "models.triangles.read_qs",
     "qbsolv": "models.qbsolv.read_qbsolv",
     "lp": "models.lp.read_lp",
+    "mps": "models.mps.read_mps",
     "qplib": "models.qplib.read_qplib",
 }
 _WITH_NAMED_WEIGHTS = ("edges", "csv", "gml", "graphml", "gexf", "json", "adjlist")

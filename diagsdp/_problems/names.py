@@ -33,6 +33,7 @@ FORMATS = (
     "qs",
     "lp",
     "qplib",
+    "mps",
 )
 
 

@@ -37,7 +37,7 @@ def test_best_value(row):
         ("<!DOCTYPE html>\n<html>", "a web page"),
         ("version https://git-lfs.github.com/spec/v1\noid sha256:4d\nsize 12\n", "Git LFS"),
         ("graph G {\na -- b;\n}\n", "DOT"),
-        ("NAME x\nROWS\n N obj\nCOLUMNS\n", "MPS"),
+        ("NAME x\nROWS\n N obj\nCOLUMNS\n", "ends without the word ENDATA"),
         (b"DIMODBQM\2\0", "dimod's binary format"),
         (b"ARROW1\0\0", "Feather"),
     ],

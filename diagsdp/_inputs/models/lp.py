@@ -1,187 +1,229 @@
-"""The LP format of CPLEX, Gurobi and dimod, for binary variables and no constraints.
+"""The LP format of CPLEX, Gurobi, SCIP, HiGHS, Pyomo, PuLP and dimod.
 
-dimod's reader is not used: it copies what it reads into a temporary file, and cannot tell the line of a mistake.
+The readers of HiGHS and dimod are not used. Both refuse names that Gurobi and SCIP write, such as `BRK-B`, both need a
+file on disk, and neither tells the line of a mistake.
 """
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 from diagsdp._base.errors import InputError
-from diagsdp._base.ids import ids_from_texts
 from diagsdp._base.text import shown
-from diagsdp._inputs.graphs.builders import EntryList
+from diagsdp._inputs.models.program import NO_VARIABLE, OBJECTIVE, Program, program_instance
 from diagsdp._inputs.text.document import Document
 from diagsdp._problems.instance import Instance
 
 _SECTIONS = {
     "minimize": r"min(?:imi[sz]e|imum)?",
     "maximize": r"max(?:imi[sz]e|imum)?",
-    "constraints": r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints|general\s+constraints|sos",
+    "constraints": r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints|user\s+cuts",
+    "other": r"general\s+constraints|sos|semi-continuous|semis?|pwlobj",
     "bounds": r"bounds?",
     "binary": r"bin(?:ary|aries)?",
     "integer": r"gen(?:erals?)?|int(?:egers?)?",
-    "other": r"semi-continuous|semis?|pwlobj",
     "end": r"end",
 }
 _HEADING = re.compile("(?i)(?:" + "|".join(f"(?P<{name}>{words})" for name, words in _SECTIONS.items()) + r")(?:\s+|$)")
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<mark>[<>=]+|[-+*^:\[\]/])"
-    r"|(?P<name>(?:[^-+*^:\[\]<>=\s]|\[[^\[\]\s*^]*\])+)"  # Gurobi's names may be like x[1,2]
+    rf"\s*(?:(?P<number>{_NUMBER})|(?P<relation>[<>=]+)|(?P<mark>->|[-+*^:\[\]/])"
+    r"|(?P<name>(?:[^-+*^:\[\]<>=\s]++|\[[^\[\]\s*^]*+\])++))"  # Gurobi's names may be like x[1,2]
 )
-_ONLY_QUBO = "Only binary variables with no constraints can be read"
+_WORD = re.compile(r"\S+")
+_LABEL = re.compile(r"([^\s:]++)\s*+:")
+_LIMIT = rf"([-+]?\s*(?:{_NUMBER}|inf|infinity))"
+_LEFT_LIMIT = re.compile(rf"(?i){_LIMIT}\s*([<>=]++)(?!\s*{_LIMIT}[ \t]*\n)")  # of a range, but not of `0 <= 1`
+_BOUND = re.compile(rf"(?i)(?:{_LIMIT}\s*([<>=]+)\s*)?([^\s<>=]+)(?:\s*([<>=]+)\s*{_LIMIT}|\s+(free))?")
 
-_Terms = dict[tuple[str, ...], float]  # the coefficient of each product of up to two variables
-
-
-class _Token(NamedTuple):
-    line: int
-    kind: str
-    text: str
+_Span = tuple[int, int, int]  # where a section starts and ends in the text, and the line on which it starts
 
 
 def read_lp(document: Document) -> Instance:
-    sections = _sections(document)
-    for token in sections.get("constraints", []) + sections.get("other", []):
-        raise document.error(
-            token.line, f"this is an LP file with constraints. {_ONLY_QUBO}: turn the constraints into penalties."
-        )
-    terms = _Objective(document, sections.get("minimize", sections.get("maximize", []))).terms()
-    binary, integer = ({token.text: token.line for token in sections.get(name, [])} for name in ("binary", "integer"))
-    bounds = _bounds(document, sections.get("bounds", []))
-    names = dict.fromkeys([*(name for product in terms for name in product), *binary, *integer, *bounds])
-    fixed = {}
-    for name in names:
-        low, high = bounds.get(name, (0.0, math.inf))
-        if name in binary:
-            low, high = max(low, 0), min(high, 1)
-        if (name in binary or name in integer) and math.isfinite(low + high):
-            low, high = math.ceil(low), math.floor(high)
-        if low == high:  # Gurobi writes a constant in this way
-            fixed[name] = low
-        elif (low, high) != (0, 1) or not (name in binary or name in integer):
-            raise document.error(
-                integer.get(name, 0), f"this is an LP file, but {shown(name)} is not binary. {_ONLY_QUBO}."
-            )
-    if fixed:
-        document.notes.append(f"Variables that their bounds fix were put in: {', '.join(map(shown, list(fixed)[:8]))}.")
-
-    position = {name: k for k, name in enumerate(name for name in names if name not in fixed)}
-    entries, constant = EntryList(document), 0.0
-    for product, coefficient in terms.items():
-        free = [position[name] for name in product if name not in fixed]
-        coefficient *= math.prod(fixed.get(name, 1) for name in product)
-        if free:
-            entries.add_number(free[0], free[-1], coefficient)
-        else:
-            constant += coefficient
-    instance = document.instance("lp", ids_from_texts(list(position)), entries.finish())
-    return replace(instance, problem="qubo", maximize="maximize" in sections, constant=constant, states="sense")
+    return program_instance(document, "lp", lp_program(document))
 
 
-def _sections(document: Document) -> dict[str, list[_Token]]:
-    sections: dict[str, list[_Token]] = {}
-    tokens: list[_Token] | None = None
+def lp_program(document: Document) -> Program:
     blanked = re.sub(r"\\\*(?s:.{0,4000}?)\*\\|\\.*", lambda comment: "\n" * comment[0].count("\n"), document.text)
-    for line in replace(document, text=blanked).records(""):
-        text, heading = line.text, _HEADING.match(line.text)
+    document, program = replace(document, text=blanked), Program()
+    sections = _sections(document)
+    program.maximize = "maximize" in sections
+    # The lists of variables have one name in each word, so they tell `BRK-B` from `BRK - B`.
+    unusual = {name for kind in ("binary", "integer") for name in _words(document, sections.get(kind, []))}
+    unusual = {name for name in unusual if not _TOKEN.fullmatch(name)}
+    for start, end, line in sections.get("other", []):
+        if _WORD.search(blanked, start, end):
+            raise document.error(line, "this section is not one of linear constraints. Turn it into penalties.")
+    _Parser(document, program, unusual, sections["maximize" if program.maximize else "minimize"][0]).objective()
+    for span in sections.get("constraints", []):
+        _Parser(document, program, unusual, span).constraints()
+    for name in _words(document, sections.get("binary", []) + sections.get("integer", [])):
+        program.is_integer[program.variable(name)] = True
+    for start, end, line in sections.get("bounds", []):
+        for bound in replace(document, text=blanked[start:end]).records(""):
+            _add_bound(document, program, line + bound.number - 1, bound.text)
+    for variable in map(program.variable, _words(document, sections.get("binary", []))):
+        program.lower[variable] = max(program.lower[variable], 0)
+        program.upper[variable] = min(program.upper[variable], 1)
+    return program
+
+
+def _sections(document: Document) -> dict[str, list[_Span]]:
+    sections: dict[str, list[_Span]] = {}
+    name, start, first_line = "", 0, 0
+    for line in document.records(""):
+        heading = _HEADING.match(line.text)
         # An indented word with more after it is a variable that happens to be called `bin` or `max`.
-        if heading and (tokens is None or heading.end() == len(text) or not blanked[line.start].isspace()):
-            name, text = heading.lastgroup or "", text[heading.end() :]
-            if (name in ("minimize", "maximize")) != (tokens is None):
+        if heading and (not name or heading.end() == len(line.text) or not document.text[line.start].isspace()):
+            if (heading.lastgroup in ("minimize", "maximize")) == bool(name):
                 raise document.error(line.number, "an LP file has one objective, which comes first. Correct it.")
+            if name:
+                sections.setdefault(name, []).append((start, line.start, first_line))
+            name, first_line = heading.lastgroup or "", line.number
+            start = document.text.index(heading[0], line.start) + heading.end()
             if name == "end":
                 return sections
-            tokens = sections.setdefault(name, [])
-        if tokens is None:
+        elif not name:
             document.note_title(line)
-        else:
-            tokens += (_Token(line.number, match.lastgroup or "", match[0]) for match in _TOKEN.finditer(text))
     raise document.cut_off("the word End")
 
 
-class _Objective:
-    """A sum of terms. Products stand in square brackets, which `/ 2` follows."""
+def _words(document: Document, spans: list[_Span]) -> Iterator[str]:
+    return (word[0] for start, end, _ in spans for word in _WORD.finditer(document.text, start, end))
 
-    def __init__(self, document: Document, tokens: list[_Token]) -> None:
-        self._document = document
-        self._left = tokens[2:][::-1] if len(tokens) > 1 and tokens[1].text == ":" else tokens[::-1]
-        self._line = 0
 
-    def terms(self) -> _Terms:
-        terms: _Terms = {}
-        for product, coefficient in self._sum(bracketed=False):
-            terms[product] = terms.get(product, 0.0) + coefficient
-        return terms
+def _add_bound(document: Document, program: Program, line: int, text: str) -> None:
+    match = _BOUND.fullmatch(text)
+    if not match:
+        raise document.error(line, "this is not a bound such as `0 <= x <= 1`. Give one on each line.")
+    left, before, name, after, right, free = match.groups()
+    variable = program.variable(name)
+    limits = (-math.inf, math.inf) if free else (program.lower[variable], program.upper[variable])
+    if left:
+        limits = _limited(limits, _mirrored(before), left)
+    program.lower[variable], program.upper[variable] = _limited(limits, after, right) if right else limits
 
-    def _sum(self, *, bracketed: bool) -> Iterator[tuple[tuple[str, ...], float]]:
-        is_first = True
-        while self._left and not (bracketed and self._left[-1].text == "]"):
-            signs = []
-            while sign := self._take("+", "-"):
-                signs.append(sign)
-            if not (signs or is_first):
+
+def _limited(limits: tuple[float, float], relation: str, text: str) -> tuple[float, float]:
+    """The lower and upper limit of something, once it is known to stand in `relation` to the number `text`."""
+    value = float("".join(text.split()))
+    return limits[0] if "<" in relation else value, limits[1] if ">" in relation else value
+
+
+def _mirrored(relation: str) -> str:
+    return relation.translate(str.maketrans("<>", "><"))
+
+
+class _Parser:
+    """Reads one section, a token at a time, so that memory grows only with the terms."""
+
+    def __init__(self, document: Document, program: Program, unusual_names: set[str], span: _Span) -> None:
+        self._document, self._program, self._unusual_names = document, program, unusual_names
+        self._start, self._end, self._line = span
+        self._counted = self._start  # up to where the lines have been counted
+        self._go_to(self._start)
+
+    def objective(self) -> None:
+        self._take_pattern(_LABEL)
+        self._sum(OBJECTIVE, 1.0, bracketed=False)
+        if self._kind:
+            raise self._unexpected()
+
+    def constraints(self) -> None:
+        program = self._program
+        while self._kind:
+            line, label = self._line_number(), self._take_pattern(_LABEL)
+            row = program.add_row(label[1] if label else f"R{len(program.row_names)}", line)
+            limits = (-math.inf, math.inf)
+            if left := self._take_pattern(_LEFT_LIMIT):
+                limits = _limited(limits, _mirrored(left[2]), left[1])
+            self._sum(row, 1.0, bracketed=False)
+            if not (relation := self._take_kind("relation")):
                 raise self._unexpected()
-            factor, is_first = (-1.0) ** signs.count("-"), False
-            if not bracketed and self._take("["):
-                inner = list(self._sum(bracketed=True))
-                if not (self._take("]") and self._take("/") and self._take("2", "2.0")):
-                    raise self._document.error(
-                        self._line, "the objective's brackets do not end in `] / 2`. Correct it."
-                    )
-                yield from ((product, factor * coefficient / 2) for product, coefficient in inner)
-            else:
-                yield self._term(factor, bracketed)
+            limits = _limited(limits, relation, self._limit())
+            if self._text == "->":
+                raise self._document.error(line, "this is an indicator constraint. Turn it into a penalty.")
+            program.row_lower[row], program.row_upper[row] = limits
 
-    def _term(self, factor: float, bracketed: bool) -> tuple[tuple[str, ...], float]:
-        number, name = self._take_kind("number"), self._take_kind("name")
+    def _limit(self) -> str:
+        sign = self._take("+", "-") or ""
+        if self._kind != "number" and self._text.lower() not in ("inf", "infinity"):
+            raise self._unexpected()
+        return sign + self._pop()
+
+    def _sum(self, row: int, scale: float, *, bracketed: bool) -> None:
+        """Products stand in square brackets. Those of the objective are followed by `/ 2`."""
+        is_first = True
+        while self._kind not in ("", "relation") and not (bracketed and self._text == "]"):
+            if not is_first and self._text not in ("+", "-"):
+                raise self._unexpected()
+            factor, is_first = scale, False
+            while sign := self._take("+", "-"):
+                factor = -factor if sign == "-" else factor
+            if bracketed or not self._take("["):
+                self._term(row, factor, bracketed)
+                continue
+            self._sum(row, factor / 2 if row == OBJECTIVE else factor, bracketed=True)
+            if not (self._take("]") and (row != OBJECTIVE or (self._take("/") and self._take("2", "2.0")))):
+                ending = "] / 2" if row == OBJECTIVE else "]"
+                raise self._document.error(self._line_number(), f"the brackets do not end in `{ending}`. Correct it.")
+
+    def _term(self, row: int, factor: float, bracketed: bool) -> None:
+        number = self._take_kind("number")
         factor *= float(number or 1)
-        if not math.isfinite(factor) or (name or "").lower() in ("nan", "inf", "infinity"):
-            raise self._document.error(self._line, "a coefficient is NaN or infinite. Give a finite number.")
-        if not bracketed and (number or name):
-            return (name,) if name else (), factor
-        if name and self._take("^") and self._take("2"):
-            return (name, name), factor
-        if name and self._take("*") and (other := self._take_kind("name")):
-            return (name, other), factor
-        raise self._unexpected()
+        if not math.isfinite(factor) or self._text.lower() in ("nan", "inf", "infinity"):
+            raise self._document.error(self._line_number(), "a coefficient is NaN or infinite. Give a finite number.")
+        is_constant = number and not bracketed and self._kind != "name"
+        first, second = NO_VARIABLE if is_constant else self._variable(), NO_VARIABLE
+        if bracketed:
+            if self._take("*"):
+                second = self._variable()
+            elif self._take("^") and self._take("2"):
+                second = first
+            else:
+                raise self._unexpected()
+        self._program.add_term(row, factor, first, second)
 
-    def _take(self, *texts: str) -> str | None:
-        return self._pop() if self._left and self._left[-1].text in texts else None
+    def _variable(self) -> int:
+        if self._kind != "name":
+            raise self._unexpected()
+        return self._program.variable(self._pop())
 
-    def _take_kind(self, kind: str) -> str | None:
-        return self._pop() if self._left and self._left[-1].kind == kind else None
+    def _go_to(self, position: int) -> None:
+        """Finds the next token. Its kind is empty at the end of the section."""
+        text = self._document.text
+        if not (token := _TOKEN.match(text, position, self._end)):
+            self._kind, self._text, self._start, self._next = "", "", position, self._end
+            return
+        self._kind = token.lastgroup or ""
+        self._text, (self._start, self._next) = token[self._kind], token.span(self._kind)
+        if self._unusual_names and text[self._start - 1].isspace():
+            word = _WORD.match(text, self._start, self._end)
+            if word and word[0] in self._unusual_names:
+                self._kind, self._text, self._next = "name", word[0], word.end()
 
     def _pop(self) -> str:
-        self._line, _, text = self._left.pop()
+        text = self._text
+        self._go_to(self._next)
         return text
 
+    def _take(self, *texts: str) -> str | None:
+        return self._pop() if self._text in texts else None
+
+    def _take_kind(self, kind: str) -> str | None:
+        return self._pop() if self._kind == kind else None
+
+    def _take_pattern(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if match := pattern.match(self._document.text, self._start, self._end):
+            self._go_to(match.end())
+        return match
+
+    def _line_number(self) -> int:
+        self._line += self._document.text.count("\n", self._counted, self._start)
+        self._counted = self._start
+        return self._line
+
     def _unexpected(self) -> InputError:
-        found = f"{shown(self._pop())} is out of place in" if self._left else "a term is missing from"
-        return self._document.error(self._line, f"{found} the objective. Correct the file, or give --format.")
-
-
-def _bounds(document: Document, tokens: list[_Token]) -> dict[str, tuple[float, float]]:
-    lines: dict[int, list[str]] = {}
-    for token in tokens:
-        lines.setdefault(token.line, []).append(token.text)
-    number = r"((?:[-+] )?(?:[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|\.[0-9]+|inf|infinity))"
-    pattern = re.compile(rf"(?i)(?:{number} ([<>=]+) )?(\S+)(?: ([<>=]+) {number}| (free))?")
-    bounds: dict[str, tuple[float, float]] = {}
-    for line, words in lines.items():
-        match = pattern.fullmatch(" ".join(words))
-        if not match:
-            raise document.error(line, "this is not a bound such as `0 <= x <= 1`. Give one on each line.")
-        left, before, name, after, right, free = match.groups()
-        low, high = (-math.inf, math.inf) if free else bounds.get(name, (0.0, math.inf))
-        for text, relation, upward in ((left, before, ">"), (right, after, "<")):
-            if text:
-                value = float(text.replace(" ", ""))
-                is_equal = not relation.strip("=")
-                low = value if is_equal or upward not in relation else low
-                high = value if is_equal or upward in relation else high
-        bounds[name] = low, high
-    return bounds
+        found = f"{shown(self._text)} is out of place" if self._kind else "the section ends too soon"
+        return self._document.error(self._line_number(), f"{found}. Correct the file, or give --format.")
