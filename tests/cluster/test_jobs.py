@@ -79,7 +79,7 @@ def test_twenty_jobs_leave_memory_threads_and_files_flat(make_cluster):
         usage.append([(agent.memory_info().rss, agent.num_threads(), agent.num_fds()) for agent in agents])
     growth = np.median(usage[15:], axis=0) - np.max(usage[2:7], axis=0)
     assert np.all(growth <= [4 << 20, 2, 2]), usage  # a leak of V alone would add 7 MB
-    assert metric("jobs_total") == 20
+    wait_for(lambda: metric("jobs_total") == 20)  # A job is counted just after its last line of log.
 
 
 def test_the_same_daemons_serve_other_problems_and_new_files(make_cluster):
