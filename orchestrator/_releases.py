@@ -21,6 +21,8 @@ def needs_of_job(problem: str, settings: Settings) -> dict[str, str]:
     needs: dict[str, str] = {_OF_PROBLEM[problem]: f"the problem is {problem}"} if problem in _OF_PROBLEM else {}
     if settings.balance or settings.cardinality is not None:
         needs[Feature.CONSTRAINTS] = f"`{'balance' if settings.balance else 'cardinality'}` is set"
+    if settings.cardinality is not None and problem == "maxcut":
+        needs[Feature.UNEQUAL_SIDES] = "`cardinality` is set for maxcut"
     return needs
 
 

@@ -66,6 +66,7 @@ def maxcut(
     `graph` is a SciPy or NumPy adjacency matrix, a networkx graph, a dict from pairs to weights, or what `read`
     returns. `duplicates` (sum, mean, max or first) merges pairs that have several weights, and `weight` names the
     column or edge attribute that holds them. With `balance`, the sides have equal sizes, or differ by one.
+    With `cardinality`, exactly that many vertices have the label 1.
 
     Every solver takes these options:
 

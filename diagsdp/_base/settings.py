@@ -48,7 +48,7 @@ class Settings:
     abs_tol: float | None = None  # besides `tol`: the most by which the bound and the relaxation may differ
     offset: float = 0.0  # added to the user's objective, on top of a file's own constant
     balance: bool = False  # maxcut: the sides have equal sizes, or differ by one
-    cardinality: int | None = None  # qubo: the number of labels that are 1
+    cardinality: int | None = None  # maxcut and qubo: the number of labels that are 1
     groups: int | Literal["auto"] = "auto"  # communities
     resolution: float = 1.0  # communities, as in networkx
 
@@ -82,7 +82,9 @@ class Settings:
         if self.balance and problem != "maxcut":
             remedy = "Give a cardinality instead." if problem == "qubo" else "Leave it out."
             raise InputError(f"balance is for maxcut, and the problem is {problem}. {remedy}")
-        if self.cardinality is not None and problem != "qubo":
-            raise InputError(f"cardinality is for qubo, and the problem is {problem}. Choose qubo, or leave it out.")
+        if self.cardinality is not None and problem not in ("qubo", "maxcut"):
+            raise InputError(f"cardinality is for qubo and maxcut, and the problem is {problem}. Leave it out.")
+        if self.cardinality is not None and self.balance:
+            raise InputError("balance and cardinality both set the sizes of the sides. Give one of them.")
         if vertices is not None and (self.cardinality or 0) > vertices:
             raise InputError(f"cardinality cannot be {self.cardinality:,}. Give at most the {vertices:,} variables.")

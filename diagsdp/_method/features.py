@@ -13,6 +13,7 @@ class Feature(StrEnum):
     FINISHING = "finishing"  # an earlier bound can be kept, and an agent that is alone has the second-order method
     COMPLEX = "complex"
     CONSTRAINTS = "constraints"
+    UNEQUAL_SIDES = "unequal_sides"  # a cardinality for maxcut
     COMMUNITIES = "communities"
     RELAY = "relay"
 

@@ -70,7 +70,8 @@ class Plan:
     links: int  # the pairs of agents that exchange packets
     elimination_cost: float  # the seconds for factorizing the shared rows; infinite if that is not allowed
     constraints: int = 0  # how many the agents have beside the diagonal
-    imbalance: float | None = None  # the most that |u·s| may be for spins s, where a constraint says so
+    imbalance: float | None = None  # the most that |u·s − target| may be for spins s, where a constraint says so
+    target: float = 0.0
     rank_one: bool = False  # the objective has a term σuu', as modularity does
     masked: bool = False
     shared: int = 0  # the rows that several agents hold

@@ -100,7 +100,9 @@ def _plan(job: Job) -> Commands[tuple[Plan, bool]]:
         plan = replace(plan, pace=pace)
     if has_constraints(settings, plan):
         _require(job, Feature.CONSTRAINTS)
-        plan = yield from pose(settings, plan)
+        if settings.cardinality is not None and job.problem == "maxcut":
+            _require(job, Feature.UNEQUAL_SIDES)
+        plan = yield from pose(settings, plan, job.problem)
     return plan, may_run_ahead
 
 

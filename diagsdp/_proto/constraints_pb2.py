@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n diagsdp/_proto/constraints.proto\x12\ndiagsdp.v1\"<\n\x04Pose\x12\x16\n\timbalance\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06\x61nchor\x18\x02 \x01(\x01\x42\x0c\n\n_imbalance\"<\n\x07\x45nforce\x12\x11\n\tfrictions\x18\x01 \x03(\x01\x12\x0f\n\x07penalty\x18\x02 \x01(\x01\x12\r\n\x05glide\x18\x03 \x01(\x08\")\n\x05Price\x12\x11\n\tstiffness\x18\x01 \x01(\x01\x12\r\n\x05spare\x18\x02 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n diagsdp/_proto/constraints.proto\x12\ndiagsdp.v1\"K\n\x04Pose\x12\x16\n\timbalance\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06\x61nchor\x18\x02 \x01(\x01\x12\r\n\x05\x65qual\x18\x03 \x01(\x08\x42\x0c\n\n_imbalance\"<\n\x07\x45nforce\x12\x11\n\tfrictions\x18\x01 \x03(\x01\x12\x0f\n\x07penalty\x18\x02 \x01(\x01\x12\r\n\x05glide\x18\x03 \x01(\x08\")\n\x05Price\x12\x11\n\tstiffness\x18\x01 \x01(\x01\x12\r\n\x05spare\x18\x02 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,9 +32,9 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'diagsdp._proto.constraints_
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_POSE']._serialized_start=48
-  _globals['_POSE']._serialized_end=108
-  _globals['_ENFORCE']._serialized_start=110
-  _globals['_ENFORCE']._serialized_end=170
-  _globals['_PRICE']._serialized_start=172
-  _globals['_PRICE']._serialized_end=213
+  _globals['_POSE']._serialized_end=123
+  _globals['_ENFORCE']._serialized_start=125
+  _globals['_ENFORCE']._serialized_end=185
+  _globals['_PRICE']._serialized_start=187
+  _globals['_PRICE']._serialized_end=228
 # @@protoc_insertion_point(module_scope)

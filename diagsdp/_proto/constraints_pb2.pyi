@@ -22,25 +22,30 @@ DESCRIPTOR: _descriptor.FileDescriptor
 class Pose(_message.Message):
     """Takes up the parts' constraints. Reports `terms` (their nonzero entries), `dense` (1 if one is of the form <uu', X>),
     `imbalance` (the most that |u . s| may then be, or -1) and `violation` (of those that do not depend on X).
+    An agent with the feature `unequal_sides` adds `target` (the value of |u . s|) if an equation makes that positive.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     IMBALANCE_FIELD_NUMBER: _builtins.int
     ANCHOR_FIELD_NUMBER: _builtins.int
+    EQUAL_FIELD_NUMBER: _builtins.int
     imbalance: _builtins.float
     """adds <uu', X> <= this, with u = 1 on each id"""
     anchor: _builtins.float
     """the entry of that u on the anchor"""
+    equal: _builtins.bool
+    """makes that an equation. Needs the feature `unequal_sides`"""
     def __init__(
         self,
         *,
         imbalance: _builtins.float | None = ...,
         anchor: _builtins.float = ...,
+        equal: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance", "imbalance", b"imbalance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance", "anchor", b"anchor", "imbalance", b"imbalance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance", "anchor", b"anchor", "equal", b"equal", "imbalance", b"imbalance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__imbalance: _TypeAlias = _typing.Literal["imbalance"]  # noqa: Y015
     _WhichOneofArgType__imbalance: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance"]  # noqa: Y015

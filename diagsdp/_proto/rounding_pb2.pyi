@@ -123,6 +123,7 @@ class Quench(_message.Message):
     CONSTRAINED_FIELD_NUMBER: _builtins.int
     IMBALANCE_FIELD_NUMBER: _builtins.int
     STIFFNESS_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     rounds: _builtins.int
     """each is one exchange"""
@@ -135,6 +136,8 @@ class Quench(_message.Message):
     """the limit on |u.s|, if there is one"""
     stiffness: _builtins.float
     """the weight of the penalty (u.s)^2 that stands in for that limit"""
+    target: _builtins.float
+    """is taken from u.s in both. Needs the feature `unequal_sides`"""
     @_builtins.property
     def heat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """temperatures, relative to the mean of `field`"""
@@ -151,10 +154,11 @@ class Quench(_message.Message):
         constrained: _builtins.bool = ...,
         imbalance: _builtins.float | None = ...,
         stiffness: _builtins.float = ...,
+        target: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance", "imbalance", b"imbalance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance", "bifurcate", b"bifurcate", "constrained", b"constrained", "cooling", b"cooling", "heat", b"heat", "imbalance", b"imbalance", "repeats", b"repeats", "rounds", b"rounds", "seed", b"seed", "stiffness", b"stiffness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance", "bifurcate", b"bifurcate", "constrained", b"constrained", "cooling", b"cooling", "heat", b"heat", "imbalance", b"imbalance", "repeats", b"repeats", "rounds", b"rounds", "seed", b"seed", "stiffness", b"stiffness", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__imbalance: _TypeAlias = _typing.Literal["imbalance"]  # noqa: Y015
     _WhichOneofArgType__imbalance: _TypeAlias = _typing.Literal["_imbalance", b"_imbalance"]  # noqa: Y015

@@ -103,7 +103,10 @@ def _constraints(problem: Quadratic, summary: Summary) -> Constraints | None:
         raise Fault(f"result.json: {str(error).partition('. ')[0]}") from None
     if not summary.balance and summary.cardinality is None:
         return problem.constraints
-    last = balance_constraint(len(problem.ids), summary.cardinality)
+    if summary.cardinality is not None and not problem.anchored:
+        last = Constraints.of_vector(np.ones(problem.size), "==", (problem.size - 2.0 * summary.cardinality) ** 2)
+    else:
+        last = balance_constraint(len(problem.ids), summary.cardinality)
     return problem.constraints.joined(last) if problem.constraints else last
 
 

@@ -79,7 +79,8 @@ def test_a_stalled_run_is_told_what_it_missed(change, advice):
     ("solver", "option"),
     [
         (diagsdp.qubo, {"balance": True}),
-        (diagsdp.maxcut, {"cardinality": 2}),
+        (diagsdp.solve, {"cardinality": 2}),
+        (diagsdp.maxcut, {"cardinality": 2, "balance": True}),
         (diagsdp.qubo, {"cardinality": 6}),
         (diagsdp.qubo, {"offset": float("nan")}),
         (diagsdp.qubo, {"abs_tol": 0}),

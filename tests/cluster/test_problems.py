@@ -67,8 +67,8 @@ def test_the_flags_of_a_balanced_cut_with_an_offset(parties):
     assert result["bound"] <= least == pytest.approx(result["value"])
     assert abs(result["bound"] - result["relaxation"]) <= 0.01
     assert parties.rows()[1].sum() == 4
-    refusal = parties.run("orchestrator", "start", "--cardinality", "3").ends_with(2).log
-    assert "cardinality is for qubo" in refusal
+    refusal = parties.run("orchestrator", "start", "--cardinality", "3", "--balance").ends_with(2).log
+    assert "Give one of them" in refusal
 
 
 def test_a_cardinality_that_cannot_hold_is_not_kept_for_the_next_job(parties):

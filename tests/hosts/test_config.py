@@ -74,7 +74,7 @@ def test_any_editor_gives_the_same_configuration(saved, encoding, ending):
         ("advertise: 0.0.0.0:7100", "nobody can connect"),
         ("tls: {ca: a, cert: b, key: c}", "contradict"),
         ("tls: {ca: a, crt: b, key: c}", "unknown key 'tls.crt'. Did you mean 'cert'"),
-        ("cardinality: 3", "cardinality is for qubo"),
+        ("problem: ising\ncardinality: 3", "cardinality is for qubo"),
         ("problem: communities\nmaximize: false", "can only be maximized"),
         ("version: 2\nnovelty: 1", "version 2.*Upgrade"),
     ],

@@ -14,6 +14,7 @@ from diagsdp._base.settings import Settings
 from diagsdp._method.rounding.commands import Anneal, Crossover, Project, RoundingCommand
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
+from diagsdp._problems.constraints import Constraints
 
 BRIEF = Settings(max_iterations=40)
 
@@ -86,6 +87,32 @@ def test_a_cardinality_is_met_at_the_optimum_of_a_tiny_model(ones):
     result, _ = simulate(partition(model.quadratic(), 3), replace(BRIEF, cardinality=ones))
     assert result.assignment.sum() == ones
     assert model.value(result.assignment) == pytest.approx(model.optimum(ones))
+
+
+@pytest.mark.parametrize("ones", [0, 4, 7, 11])
+def test_a_cut_with_a_cardinality_is_the_best_of_a_tiny_graph(ones):
+    model = Model("maxcut", np.triu(random_matrix(np.random.default_rng(ones), 14), 1))
+    settings, best = replace(BRIEF, cardinality=ones), model.optimum(ones)
+    for result in (run(model.quadratic(), settings), simulate(partition(model.quadratic(), 3), settings)[0]):
+        assert result.assignment.sum() == ones
+        assert model.value(result.assignment) == pytest.approx(best)
+        assert result.bound >= best
+
+
+@pytest.mark.parametrize("ones", [30, 101])
+def test_unequal_sides_of_a_larger_graph(ones):
+    """The torus is bipartite, so the vertices of the smaller side can keep all their four edges in the cut."""
+    whole, settings = cut_quadratic(torus_adjacency(12)), Settings(cardinality=ones, max_iterations=200)
+    for result in (run(whole, settings), simulate(partition(whole, 3), settings)[0]):
+        assert result.assignment.sum() == ones
+        assert result.value == 4 * min(ones, 144 - ones) <= result.bound
+
+
+def test_a_dense_equation_with_a_positive_limit_gets_an_assignment():
+    whole = cut_quadratic(torus_adjacency(12, seed=0))
+    whole = replace(whole, problem="sdp", constraints=Constraints.of_vector(np.full(144, 3.0), "==", 9 * 60.0**2))
+    for result in (run(whole, BRIEF), simulate(partition(whole, 3))[0]):
+        assert abs(result.assignment.sum()) == 60
 
 
 @pytest.mark.parametrize("seed", range(3))

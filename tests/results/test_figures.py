@@ -72,6 +72,7 @@ KINDS = {
     "phases": (angles, "solve --problem phases"),
     "balance": (terms, "solve --balance --minimize"),
     "cardinality": (terms, "solve --problem qubo --cardinality 3"),
+    "unequal-sides": (terms, "solve --cardinality 3"),
     "inequality": (sdpa, "solve"),
     "no-assignment": (lambda folder, penalty: sdpa(folder, penalty, inequality=False), "solve"),
 }

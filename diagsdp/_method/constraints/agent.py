@@ -148,7 +148,8 @@ class Lagrangian:
             self._dense_index = len(given)
             self._is_pinned = abs(command.anchor) > 1
             self._pins = _PINNED * site.metric * (abs(u) > 1)
-            yield from self._take_dense(u, SENSES["<=" if command.imbalance else "=="], command.imbalance, False)
+            sense = SENSES["<=" if command.imbalance and not command.equal else "=="]
+            yield from self._take_dense(u, sense, command.imbalance, False)
         self._unscaled, self._sizes = expanded.renumbered(site.layout.position, size), given.sizes()
         self._sparse = sparse = SparseConstraints(site, self._unscaled)
 
@@ -160,6 +161,7 @@ class Lagrangian:
             dense=dense is not None,
             imbalance=math.sqrt(max(dense.limit, 0.0)) if dense and bounded else -1.0,
             violation=1.0 if dense and dense.limit < 0 and dense.sense <= 0 else float(constant),
+            target=math.sqrt(dense.limit) if dense and not dense.sense and dense.limit > 0 else None,
         )
 
     def _take_dense(self, u: Floats, sense: int, limit: float, rescale: bool) -> Steps[None]:

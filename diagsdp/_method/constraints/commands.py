@@ -1,8 +1,10 @@
 """The commands for constraints beside the diagonal. Multipliers stay with the agents."""
 
+from typing import Annotated
+
 from diagsdp._base.record import record
 from diagsdp._method.descent.commands import Swept
-from diagsdp._method.messages.base import Answered, F, Figures, Largest, Total
+from diagsdp._method.messages.base import Answered, F, Figures, Largest, Merge, Total
 
 
 class ConstraintCommand(Answered[F]):
@@ -15,6 +17,7 @@ class Posed(Figures):
     dense: Largest  # 1 if there is a dense constraint, on ⟨uu', X⟩.
     imbalance: Largest  # The dense constraint's upper limit on |u·s| for spins s, or −1 if it sets none.
     violation: Largest  # The relative violation of those constraints that do not depend on X.
+    target: Annotated[float | None, Merge.MAX] = None  # The value that it asks of |u·s|, if that is positive.
 
 
 @record
@@ -23,6 +26,7 @@ class Pose(ConstraintCommand[Posed]):
 
     imbalance: float | None  # If this is given, u is 1 on each id.
     anchor: float  # The entry of that u on the anchor.
+    equal: bool = False  # ⟨uu', X⟩ must equal `imbalance`.
 
 
 @record

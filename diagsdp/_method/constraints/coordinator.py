@@ -25,10 +25,15 @@ def has_constraints(settings: Settings, plan: Plan) -> bool:
     return bool(plan.constraints or settings.balance or settings.cardinality is not None)
 
 
-def pose(settings: Settings, plan: Plan) -> Commands[Plan]:
+def pose(settings: Settings, plan: Plan, problem: str) -> Commands[Plan]:
     """Have the agents take up their constraints, the balance or the cardinality."""
-    vertices = plan.scale.vertices
-    if settings.cardinality is not None:
+    vertices, side = plan.scale.vertices, 1.0
+    if (
+        settings.cardinality is not None and problem == "maxcut"
+    ):  # There is no anchor, so X cannot tell the sides apart.
+        command = Pose((vertices - 2.0 * settings.cardinality) ** 2, 0.0, equal=True)
+        side = -1.0 if 2 * settings.cardinality < vertices else 1.0
+    elif settings.cardinality is not None:
         command = Pose(0.0, vertices - 2.0 * settings.cardinality)
     else:
         command = Pose(float(vertices % 2) if settings.balance else None, 0.0)
@@ -43,7 +48,8 @@ def pose(settings: Settings, plan: Plan) -> Commands[Plan]:
     return replace(
         plan,
         scale=replace(plan.scale, constrained=True, terms=posed.terms),
-        imbalance=posed.imbalance if posed.imbalance >= 0 else None,
+        imbalance=0.0 if posed.target else posed.imbalance if posed.imbalance >= 0 else None,
+        target=side * (posed.target or 0.0),
         links=plan.links + (agents - 1) * bool(posed.dense),
         elimination_cost=math.inf if posed.dense and agents > 1 else plan.elimination_cost,
     )
@@ -64,7 +70,7 @@ class ConstrainedDescent(Descent):
         self._priced, self._is_priced = Priced(0.0, 0.0, math.inf, math.inf, 0.0, 0.0), False
         self._stiffness, self._softening = tuning.STIFFNESS, 1.0
         # Sweeps are quicker than the heavy ball, but they need an order, and take only the dense constraint.
-        can_sweep = self.plan.alone and not self.scale.terms and self.settings.cardinality is None
+        can_sweep = self.plan.alone and not self.scale.terms and (self.settings.cardinality is None or self.plan.target)
         self._update = PenaltyUpdate(not can_sweep)
 
     @property

@@ -63,7 +63,7 @@ class Replicas:
         site = self._site
         require_current_agents(site)
         _check_schedule(command)
-        self._incumbent = self._incumbent or Incumbent(site, self._part, command.imbalance)
+        self._incumbent = self._incumbent or Incumbent(site, self._part, command.imbalance, command.target)
         self._annealer = yield from HyperplaneRounding(self._iterate, self._incumbent, self._random).run(command)
         sizes = abs(site.matrix.weights)
         return commands.Rounded(self._annealer.row_norms, np.array([len(sizes), sizes.sum(), sizes @ sizes]))

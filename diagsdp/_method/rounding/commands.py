@@ -68,6 +68,7 @@ class RoundAndAnneal(RoundingCommand[Rounded], wire_name="Quench"):
     constrained: bool
     imbalance: float | None  # The limit on |u·s|, if there is a balance constraint.
     stiffness: float  # The weight of the penalty (u·s)² that stands in for the balance constraint.
+    target: float = 0.0  # For sides of unequal sizes, this is taken from u·s in both.
 
 
 @record

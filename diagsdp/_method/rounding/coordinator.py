@@ -122,6 +122,7 @@ class SpinRounding(Rounding):
             constrained=self._is_constrained,
             imbalance=imbalance,
             stiffness=0.0 if imbalance is None else penalty,
+            target=self._plan.target,
         )
         return ask(command)
 

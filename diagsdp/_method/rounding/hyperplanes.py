@@ -81,7 +81,8 @@ class HyperplaneRounding:
         """Add up all agents' `_shares` to the replicas' objectives. `more` is summed on the same trip."""
         sums = yield from self._site.sums.total(Kind.SPINS, np.append(shares, more))
         totals = sums[: shares.size].reshape(shares.shape)
-        return (totals[:, 0] + self._site.sigma * totals[:, 1] ** 2).ravel(), sums[shares.size :]
+        excess = totals[:, 1] - self._incumbent.target
+        return (totals[:, 0] + self._site.sigma * excess**2).ravel(), sums[shares.size :]
 
     def _bifurcate(self, spins: Block, planes: Array, command: RoundAndAnneal) -> Steps[None]:
         """Integrate x'' = −Mx − k·x. With springs k_j = −y_j, V's columns are at rest, so x starts from V."""
@@ -132,6 +133,7 @@ class HyperplaneRounding:
         chances = np.array(tuning.GREEDY_FLIP_PROBABILITIES, np.float32)
         for _ in range(tuning.GREEDY_FLIP_ROUNDS):
             yield from site.gather(block)
+            block.z[:] -= self._incumbent.target
             block.whole.multiply(0, site.owned, fields)
             x[(x * fields > diagonal) & (self._random.random(x.shape, np.float32) < chances)] *= -1
             yield from site.exchange.spread_coarsely(block)
@@ -140,7 +142,8 @@ class HyperplaneRounding:
 
 
 def _update_multiplier(block: Block, multiplier: Array, command: RoundAndAnneal) -> None:
-    """Add a Lagrange multiplier to z = u·s. The penalty alone would shrink z, but never bring it to 0."""
+    """Add a Lagrange multiplier to z = u·s − target. The penalty alone would shrink z, but never bring it to 0."""
     if command.stiffness:
+        block.z -= command.target
         multiplier += tuning.BALANCE_MULTIPLIER_STEP * block.z
         block.z += multiplier

@@ -76,16 +76,16 @@ class Scores:
     """The totals over all agents for several assignments."""
 
     energy: Floats
-    z: Floats  # u·s
+    z: Floats  # u·s, less its target.
     fits: Array  # Whether |u·s| is within its limit.
     violation: Floats  # The excess of |u·s| over its limit, plus the number of other constraints that are broken.
 
 
 class Incumbent:
-    """The best assignment so far. `imbalance` is the limit on |u·s|, if there is a balance constraint."""
+    """The best assignment so far. `imbalance` is the limit on |u·s − target|, if there is a balance constraint."""
 
-    def __init__(self, site: Site, part: Quadratic, imbalance: float | None) -> None:
-        self.site = site
+    def __init__(self, site: Site, part: Quadratic, imbalance: float | None, target: float = 0.0) -> None:
+        self.site, self.target = site, target
         self.limit = None if imbalance is None else imbalance + _ROUNDING
         self.constraints = SpinConstraints.at(site, part.constraints, imbalance is not None)
         self.anchor = int(site.layout.position[-1]) if part.anchored else None
@@ -114,8 +114,8 @@ class Incumbent:
 
     def receive(self, columns: Array) -> Steps[Scores]:
         energy, z, broken = (yield from self.site.sums.finish(_STREAM)).reshape(3, -1)
-        beyond = np.zeros_like(z) if self.limit is None else np.maximum(abs(z) - self.limit, 0)
-        scores = Scores(energy + self._sigma * z**2, z, beyond == 0, beyond + broken)
+        beyond = np.zeros_like(z) if self.limit is None else np.maximum(abs(z - self.target) - self.limit, 0)
+        scores = Scores(energy + self._sigma * z**2, z - self.target, beyond == 0, beyond + broken)
         best = np.lexsort((scores.energy, scores.violation))[0]
         if (scores.violation[best], scores.energy[best]) <= (self.violation, self.energy):
             self.spins = np.array(columns[:, best], np.float32)

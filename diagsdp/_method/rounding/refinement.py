@@ -48,7 +48,7 @@ class Refiner:
             return model
         u = np.append(site.totals.u, np.zeros(len(spins) - site.owned))
         if self._is_alone:
-            return replace(model, u=u, limit=limit)
+            return replace(model, u=u, offset=-self._incumbent.target, limit=limit)
         return replace(model, u=u, offset=-float(u @ spins))  # Each agent preserves its share of u·s.
 
     def _usual_work(self, model: SpinModel, spins: Array) -> float:
@@ -93,7 +93,7 @@ def enumerate_spins(
     model: SpinModel, spins: Array, rank_one: RankOne | None, constraints: SpinConstraints | None
 ) -> Array:
     """The best feasible assignment that agrees with `spins` on the pinned rows, or `spins` if there is none."""
-    every = _Assignments(model.pinned, spins)
+    every = _Assignments(model.pinned, spins, is_symmetric=not model.pinned.any() and not model.offset)
     energies = every.quadratic(_sparse(model))
     if rank_one is not None:
         energies += rank_one.weight * np.square(every.linear(rank_one.vector))
@@ -113,8 +113,8 @@ def enumerate_spins(
 class _Assignments:
     """All assignments, as pairs of halves. A quadratic form is then tabulated by one product of two thin matrices."""
 
-    def __init__(self, pinned: Array, spins: Array) -> None:
-        free = np.flatnonzero(~pinned)[0 if pinned.any() else 1 :]  # s and −s are equivalent.
+    def __init__(self, pinned: Array, spins: Array, is_symmetric: bool) -> None:
+        free = np.flatnonzero(~pinned)[int(is_symmetric) :]  # If s and −s are equivalent, the first spin can stay.
         self._fixed = np.array(spins, float)
         self._fixed[free] = 0
         self._free, self._half = free, len(free) // 2
