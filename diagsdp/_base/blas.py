@@ -6,6 +6,9 @@ share a host then take the cores from each other.
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 
 THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
@@ -14,6 +17,32 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "OMP_NUM_THREADS",
 )
+
+# The limit of a `blas_threads` that began before SciPy's own BLAS was loaded, and the stack that will undo it.
+_pending: ContextVar[tuple[int, ExitStack] | None] = ContextVar("pending", default=None)
+
+
+@contextmanager
+def blas_threads(threads: int) -> Iterator[None]:
+    """Set the limit for a while, in a process that is the user's. `limit_late_blas` extends it to SciPy's library."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(threads, "blas"), ExitStack() as later:
+        token = _pending.set(None if "scipy.linalg" in sys.modules else (threads, later))
+        try:
+            yield
+        finally:
+            _pending.reset(token)
+
+
+def limit_late_blas() -> None:
+    """SciPy's linear algebra loads slowly, so it is imported only where it is used. Call this afterwards."""
+    if (pending := _pending.get()) and "scipy.linalg" in sys.modules:
+        from threadpoolctl import threadpool_limits
+
+        threads, later = pending
+        later.enter_context(threadpool_limits(threads, "blas"))
+        _pending.set(None)
 
 
 def limit_blas_threads(threads: int) -> None:

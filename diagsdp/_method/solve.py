@@ -43,7 +43,8 @@ class Solver:
         self._rank_awaits_shape = strategy.fits_rank_to_graph
         self._has_tried_a_proof = False
         self._infeasibility_tried = 0.0  # the shift at which a proof of infeasibility was last tried
-        self._bound_refused = -math.inf  # a bound that seemed to meet the tolerance, and did not in float64
+        self._refused = (-math.inf, 0)  # a bound that seemed to meet the tolerance and did not in float64, and when
+        self._proofs_refused = 0  # those that succeeded, and still missed the tolerance in float64
 
     def run(self) -> Commands[Outcome]:
         descent = self._descent
@@ -70,7 +71,8 @@ class Solver:
             if isinstance(step, Outcome):
                 return step
             if step is Next.GROW_RANK:
-                self._schedule = self._schedule.at_new_rank()
+                # The trend at the old rank says nothing of the new one. The last check still times the next.
+                self._schedule, self._checks = self._schedule.at_new_rank(), self._checks[-1:]
                 yield from descent.reshape(ranks.grown(descent.rank, self._strategy.most_rank), descent.double)
             elif step is Next.GIVE_UP_SWEEPS and self._interior_at < math.inf:
                 self._interior_at = 0.0
@@ -128,6 +130,8 @@ class Solver:
             yield from self._best.offer(descent.lagrangian, proof)
         elif outcome := self._if_optimal((yield from self._best.keep(descent.lagrangian, proof))):
             return outcome
+        elif not ledger.halted():
+            return (yield from self._aim_lower())
         if ledger.halted() or (proof.shift <= allowed and descent.violation > 1):
             return Next.SWEEP
 
@@ -151,6 +155,18 @@ class Solver:
         step, reason, self._schedule = self._schedule.after_failure(failure)
         log.debug("the proof failed at rank %d: %s, because %s", descent.rank, step.value, reason)
         return step
+
+    def _aim_lower(self) -> Commands[Next]:
+        """A proof has succeeded, and rounding errors have used up its margin. More columns would not help."""
+        descent = self._descent
+        self._proofs_refused += 1
+        if self._proofs_refused > tuning.FEW_FAILURES:
+            log.debug("giving up on sweeps, because rounding errors keep proved bounds from meeting the tolerance")
+            return Next.GIVE_UP_SWEEPS
+        log.debug("halving the allowed shift, because a proved bound misses the tolerance in float64")
+        if not descent.double:
+            yield from descent.reshape(descent.rank, double=True)
+        return Next.SWEEP
 
     def _prepare_proof(self, long_damping: bool) -> Commands[float]:
         """Damp the rows' oscillation, which is noise in y, and measure y. Returns a bound on λmax."""
@@ -232,9 +248,11 @@ class Solver:
 
     def _accept_best_bound(self) -> Commands[Outcome | None]:
         """A dual stays feasible wherever V goes, so V may come within the tolerance of an earlier bound."""
-        if self._best.bound <= self._bound_refused or not self._seems_solved():
+        (bound, iteration), now = self._refused, self._descent.iteration
+        # A bound that was refused gets another look when V has had a quarter more sweeps.
+        if (self._best.bound <= bound and 4 * now <= 5 * iteration) or not self._seems_solved():
             return None
-        self._bound_refused = self._best.bound
+        self._refused = self._best.bound, now
         return self._if_optimal((yield from self._best.keep()))
 
     def _seems_solved(self) -> bool:
@@ -243,7 +261,6 @@ class Solver:
 
     def _if_optimal(self, kept: Certified) -> Outcome | None:
         """The last word on the tolerance, on the float64 figures that the user gets."""
-        self._descent.forget_measure()
         tol, gap = self._settings.tol, relative_gap(kept.bound, kept.relaxation, self._scale.weight)
         is_near = abs(kept.bound - kept.relaxation) <= (self._settings.abs_tol or math.inf)
         if not (is_near and gap <= tol and (kept.infeasibility or 0) <= tol):
@@ -286,7 +303,7 @@ class Solver:
 
     @property
     def _allowed_shift(self) -> float:
-        shift = _AIM * self._descent.allowed_gap / self._scale.trace
+        shift = _AIM * self._descent.allowed_gap / self._scale.trace / 2**self._proofs_refused
         return max(shift - (0 if self._descent.double else min(_FLOAT32_ERROR, shift / 2)), _LEAST_SHIFT)
 
     @property

@@ -1,6 +1,8 @@
 """Linear constraints on X beside its diagonal."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +11,8 @@ import scipy.sparse as sp
 from diagsdp._base.arrays import Array, Floats, Indices
 
 SENSES = {"<=": -1, "==": 0, ">=": 1}  # also the sign of the multiplier, in the minimized form
+
+_SHORT = 1000  # A vector a with up to this many entries can be multiplied out to a·a* at little cost.
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,30 +82,74 @@ class Constraints:
         """The constraint that the method treats as its rank-one term, and that can be spread: the longest real a."""
         lengths = np.diff(self.vectors.indptr)
         lengths[abs(self.vectors.imag) @ np.ones(self.vectors.shape[1]) > 0] = 0
+        # The method measures that term against ‖a‖², which is too coarse where one entry outweighs all others.
+        lengths[(lengths <= _SHORT) & (2 * self.reaches < self._squares)] = 0
         return int(lengths.argmax()) if len(self) and lengths.max() >= max(3, self.vectors.shape[1] / 4) else None
 
     def evaluate(self, factor: Array) -> Floats:
         """⟨A_k, VV*⟩ for each k."""
+        return self._sums(factor, 1)
+
+    @cached_property
+    def reaches(self) -> Floats:
+        """The absolute sum off A_k's diagonal. No X takes ⟨A_k, X⟩ further than this from A_k's trace."""
+        cells = 2 * np.bincount(self.which, abs(self.values) * (self.rows != self.columns), len(self))
+        entries = abs(self.vectors)
+        reaches: Floats = cells + np.maximum(np.square(entries.sum(axis=1)) - self._squares, 0)
+        return reaches
+
+    @cached_property
+    def net_limits(self) -> Floats:
+        """b_k less the cells on A_k's diagonal, which only add a constant. The sum is exact, since they may cancel."""
+        on = np.flatnonzero(self.rows == self.columns)
+        on = on[np.argsort(self.which[on], kind="stable")]
+        numbers, starts = np.unique(self.which[on], return_index=True)
+        limits, cells = self.limits.astype(float), (-self.values[on].real).tolist()
+        for k, start, end in zip(numbers.tolist(), starts.tolist(), [*starts[1:].tolist(), len(on)], strict=False):
+            limits[k] = math.fsum([limits[k], *cells[start:end]])
+        return limits
+
+    def can_bind(self) -> Array:
+        """False for the inequalities that every X meets."""
+        room = self.senses * (self._squares - self.net_limits)
+        is_square_above_zero = (self.senses > 0) & (np.diff(self.vectors.indptr) > 0) & (self.limits <= 0)
+        binds: Array = (self.senses == 0) | ((room < self.reaches) & ~is_square_above_zero)
+        return binds
+
+    def norms(self) -> Floats:
+        """The greater of |b_k| and A_k's Frobenius norm. Unlike 1 + |b_k|, it scales with the constraint."""
+        squares = np.square(abs(self.values)) * np.where(self.rows == self.columns, 1, 2)
+        norms: Floats = np.maximum(
+            np.sqrt(np.bincount(self.which, squares, len(self))) + self._squares, abs(self.limits)
+        )
+        return np.where(norms > 0, norms, 1.0)
+
+    def sizes(self) -> Floats:
+        """What a violation is measured against: the norm, but at most the width of the range of ⟨A_k, X⟩.
+
+        Without that cap, a large diagonal in A_k would make any violation look small.
+        """
+        sizes: Floats = np.minimum(self.norms(), np.where(self.reaches > 0, 2 * self.reaches, np.inf))
+        return sizes
+
+    def violations(self, factor: Array, sizes: Floats | None = None) -> Floats:
+        """The relative violation of each constraint by X = VV*, for unit rows. The largest is the `infeasibility`."""
+        excess = self._sums(factor, 0) - self.net_limits
+        return np.where(excess * self.senses > 0, 0.0, abs(excess)) / (self.sizes() if sizes is None else sizes)
+
+    def _sums(self, factor: Array, diagonal: int) -> Floats:
+        """⟨A_k, VV*⟩, with the cells on the diagonal counted so many times."""
         cells = np.einsum("ij,ij->i", factor[self.rows].conj(), factor[self.columns])
-        terms = (self.values * cells).real * np.where(self.rows == self.columns, 1, 2)
+        terms = (self.values * cells).real * np.where(self.rows == self.columns, diagonal, 2)
         squares = np.square(abs(self.vectors.conj() @ factor)).sum(axis=1)
         sums: Floats = np.bincount(self.which, terms, len(self)) + squares
         return sums
 
-    def sizes(self) -> Floats:
-        """What a violation is measured against: the greater of |b_k| and A_k's Frobenius norm.
-
-        Unlike 1 + |b_k|, this does not change when a constraint is multiplied by a number.
-        """
-        squares = np.square(abs(self.values)) * np.where(self.rows == self.columns, 1, 2)
-        norms = np.sqrt(np.bincount(self.which, squares, len(self))) + abs(self.vectors).power(2).sum(axis=1)
-        sizes: Floats = np.maximum(norms, abs(self.limits))
-        return np.where(sizes > 0, sizes, 1.0)
-
-    def violations(self, factor: Array, sizes: Floats | None = None) -> Floats:
-        """The relative violation of each constraint by X = VV*. The largest is a result's `infeasibility`."""
-        excess = self.evaluate(factor) - self.limits
-        return np.where(excess * self.senses > 0, 0.0, abs(excess)) / (self.sizes() if sizes is None else sizes)
+    @cached_property
+    def _squares(self) -> Floats:
+        """‖a_k‖², or 0 for a constraint that is given by its cells."""
+        squares: Floats = abs(self.vectors).power(2).sum(axis=1)
+        return squares
 
 
 def balance_constraint(vertices: int, cardinality: int | None = None) -> Constraints:

@@ -21,6 +21,7 @@ from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._problems.quadratic import Quadratic
 
 _ROUNDING = 64 * float(np.finfo(float).eps)  # A relative bound on the error of adding M's diagonal and summing y.
+_UNSEEN_TERMS = 2**16  # This many are allowed for what other agents, or a rank-one term, add to a row.
 
 
 @record
@@ -65,8 +66,8 @@ class Answer:
             self._held = _shifted_dual(iterate, command.shift, lagrangian)
         if lagrangian:
             lagrangian.restore()
-        if command.dominant:  # A long row's sum of weights has a larger rounding error, so the margin is wider here.
-            y = _unscaled(site, -site.mass * (1 + _ROUNDING * 2**10))
+        if command.dominant:
+            y = _unscaled(site, -site.mass * (1 + _mass_errors(site)))
             dual = _Dual(y, np.zeros(lagrangian.count) if lagrangian else None, float(y.sum()))
         else:
             dual = expect(self._held)
@@ -136,6 +137,14 @@ def _shifted_dual(iterate: Iterate, shift: float, lagrangian: Lagrangian | None)
     correction, multipliers, constant = lagrangian.dual_terms()
     y -= correction + _ROUNDING * (abs(y) + abs(correction))
     return _Dual(y, multipliers, float(y.sum()) + constant)
+
+
+def _mass_errors(site: Site) -> Floats:
+    """A bound on the relative rounding error of each owned row's absolute sum, which grows with its terms."""
+    terms = np.diff(site.matrix.starts)[: site.owned] + 8.0
+    unseen = np.arange(site.owned) >= (0 if site.sigma else site.layout.first_shared)
+    errors: Floats = np.finfo(float).eps * (terms + _UNSEEN_TERMS * unseen)
+    return errors
 
 
 def _unscaled(site: Site, y: Floats) -> Floats:

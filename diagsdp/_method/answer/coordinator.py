@@ -36,7 +36,9 @@ class BestBound:
 
     def offer(self, dual_sum: float, proof: Proof) -> Commands[None]:
         """Take note of a proof about the agents' present y, which adds up to `dual_sum`."""
-        if self._improves(dual_sum, proof):
+        if self._is_above_ceiling(dual_sum - proof.shift * self.scale.trace):
+            yield from self.keep(dual_sum, proof)
+        elif self._improves(dual_sum, proof):
             yield from self._hold(proof)
 
     def keep(self, dual_sum: float = 0.0, proof: Proof = DOMINANCE) -> Commands[Certified]:
@@ -44,9 +46,13 @@ class BestBound:
         scale = self.scale
         if self._improves(dual_sum, proof):
             kept = yield from ask(Keep(proof.shift, dominant=False))
+            if scale.constrained:
+                self._charge((kept.dual - scale.diagonal) / scale.unit, proof)
         else:
             proof = self._proof
             kept = yield from ask(Keep(0.0, dominant=proof is DOMINANCE, held=proof is not DOMINANCE))
+        if descent := self._ledger.descent:
+            descent.forget_measure()
         relaxation = scale.objective(kept.objective)
         # With no coupling at all every point is optimal, and two sums of one diagonal need not agree to the last bit.
         bound = scale.sign * (scale.constant + kept.dual) + 0.0 if scale.mass else relaxation
@@ -60,14 +66,22 @@ class BestBound:
         bound = dual_sum - proof.shift * self.scale.trace
         if not bound > self.bound:
             return False
-        if bound > self.ceiling and self.scale.constrained:
+        if not self._is_above_ceiling(bound):
+            self._ledger.on_bound(bound)
+            self._remember(bound, proof)
+        return True
+
+    def _is_above_ceiling(self, bound: float) -> bool:
+        return self.scale.constrained and bound > self.ceiling
+
+    def _charge(self, bound: float, proof: Proof) -> None:
+        """Take the bound as the agents have added it up. Only that one is charged for the constraints' rounding."""
+        if self._is_above_ceiling(bound - _ROUNDING * abs(self.scale.diagonal) / self.scale.unit):
             raise InfeasibleError(
                 "the constraints cannot hold together: multipliers were found that prove it. "
                 "Check their limits and senses, or leave some out."
             )
-        self._ledger.on_bound(bound)
         self._remember(bound, proof)
-        return True
 
     def _remember(self, bound: float, proof: Proof) -> None:
         self.bound, self._proof = bound, proof

@@ -16,6 +16,7 @@ from diagsdp._method.plan import Plan
 DOMINANCE = Proof("diagonal dominance")
 
 _DOMINANT_SHIFT = 2.0  # At this δ the slack matrix is diagonally dominant, so no larger one is worth a trial.
+_LONGEST_LEAP = 1e30  # It spans all shifts, and keeps repeated squaring from overflowing.
 _TERM_ERROR = 0.6 * sys.float_info.epsilon  # The unit roundoff, and a fifth more for the terms of higher order.
 
 
@@ -97,7 +98,7 @@ class Certifier:
             else:
                 break
             if proof.shift == math.inf and (proof.needed_shift or proof.method == "cholesky"):  # This δ is ruled out.
-                leap = leap**2 if best.needed_shift else leap
+                leap = min(leap**2, _LONGEST_LEAP) if best.needed_shift else leap
                 best = replace(best, needed_shift=max(shift, min(proof.needed_shift, math.sqrt(shift * high))))
                 continue
             best = _better(best, proof)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array
+from diagsdp._base.blas import limit_late_blas
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import COLUMNS
 from diagsdp._method import tuning
@@ -40,6 +41,7 @@ class InteriorSolver:
     def _start(self, lagrangian: Lagrangian | None) -> "CentralPath":
         from diagsdp._method.interior.path import CentralPath  # Few runs need scipy.linalg, which loads slowly.
 
+        limit_late_blas()
         site, matrix = self._site, self._site.matrix
         require(site.mailbox.alone, "the interior-point method to an agent that is not alone")
         require(matrix.size <= MOST_INTERIOR_ROWS, "the interior-point method for too large a problem")
@@ -64,7 +66,7 @@ class InteriorSolver:
         iterate.block.x[:, : columns.shape[1]] = columns
         iterate.y[:] = path.y[: len(rows)]
         if lagrangian:
-            lagrangian.adopt(path.y[len(rows) :])
+            lagrangian.adopt(path.multipliers)
         max_eigenvalue = float(((site.mass - iterate.y) / site.metric).max(initial=1))
         return Adopted(iterate.rank, float(np.vdot(rows, path.cost @ rows).real), path.bound, max_eigenvalue)
 

@@ -99,6 +99,9 @@ class _Direction:
 
 class CentralPath:
     def __init__(self, cost: Array, further: Constraints | None) -> None:
+        # An inequality that cannot bind is left out. Its slack may be far from the others', and its multiplier is 0.
+        self._binds = np.zeros(0, bool) if further is None else further.can_bind()
+        further = None if further is None else further.select(np.flatnonzero(self._binds))
         self.cost, self._further, size = cost, further, len(cost)
         self._operator = operator = Operator(size, further)
         self._inequalities = np.flatnonzero(operator.senses)
@@ -117,6 +120,13 @@ class CentralPath:
     @property
     def bound(self) -> float:
         return float(self._operator.limits @ self.y)
+
+    @property
+    def multipliers(self) -> Floats:
+        """One for each further constraint that was given."""
+        multipliers = np.zeros(len(self._binds))
+        multipliers[self._binds] = self.y[len(self.cost) :]
+        return multipliers
 
     @property
     def residuals(self) -> Floats:
@@ -142,13 +152,15 @@ class CentralPath:
             return False
         pairs = len(x) + len(slacks)
         mu = float(np.vdot(x, z).real + slacks @ duals) / pairs
+        if not mu > 0:
+            return False
 
         affine = self._direction(newton, inverse, np.zeros_like(x), np.zeros_like(slacks))
         primal, dual = self._lengths(affine)
         reached = float(np.vdot(x + primal * affine.x, z + dual * affine.z).real)
         reached += float((slacks + primal * affine.slacks) @ (duals + dual * self._slack_duals(affine.y)))
         # A short predictor shows that the point is off the path, and then the corrector mostly centres.
-        target = mu * min(1.0, reached / pairs / mu) ** max(1.0, 3 * min(primal, dual) ** 2)
+        target = mu * min(1.0, max(0.0, reached) / pairs / mu) ** max(1.0, 3 * min(primal, dual) ** 2)
         aim = target * inverse - affine.x @ _times(affine.z, inverse)
         direction = self._direction(
             newton, inverse, aim, (target - affine.slacks * self._slack_duals(affine.y)) / duals
