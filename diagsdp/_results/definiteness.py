@@ -27,12 +27,16 @@ _LANCZOS_WORK = 2e10  # multiplications
 _LANCZOS_STEPS = (3000, 50_000)
 _LOOKS = 20  # at the Ritz value, which share the failure probability
 _HEAVY = 10  # a term with this many times the mass of all else would drown it
+_DEPENDENT = 1e-8  # a direction with less than this share of the largest singular value is not projected out
 _ROWS_AT_ONCE = 256  # so that no second dense matrix is made
 
 
 @dataclass(frozen=True)
 class Term:
-    """The part `weight`·uu' of S, which is not formed. No X that matters has ⟨uu', X⟩ above `ceiling`."""
+    """The part `weight`·uu' of S, which is not formed. No X that matters has ⟨uu', X⟩ above `ceiling`.
+
+    An infinite weight says that every X that matters has Xu = 0, so that S is tested only at right angles to u.
+    """
 
     weight: float
     vector: Floats
@@ -54,20 +58,28 @@ class Definiteness:
 
 
 def check_semidefinite(
-    couplings: sp.csr_array, diagonal: Floats, terms: Sequence[Term] = (), noise: Floats | float = 0.0
+    couplings: sp.csr_array,
+    diagonal: Floats,
+    terms: Sequence[Term] = (),
+    noise: Floats | float = 0.0,
+    lenient: bool = True,
 ) -> Definiteness:
     """Test S = couplings + Diag(diagonal) + terms, by the cheapest sound method.
 
     `noise` bounds, for each row, the absolute errors with which the caller formed it. They are allowed, and charged.
+    Unless the test is `lenient`, nothing is allowed for rounding, and as much is charged.
     """
     noise = np.broadcast_to(noise, diagonal.shape)
     if couplings.dtype.kind == "c":
-        return _check_hermitian(couplings, diagonal, terms, noise)
+        return _check_hermitian(couplings, diagonal, terms, noise, lenient)
     size = len(diagonal)
     mass = abs(couplings) @ np.ones(size)
+    vanishing = [term.vector for term in terms if term.weight == math.inf]
+    terms = [term for term in terms if term.weight != math.inf]
     heavy = max(terms, key=lambda term: term.weight * float(term.vector @ term.vector), default=None)
     rest = mass.sum() + np.abs(diagonal).sum()
-    if heavy and not (heavy.weight > 0 and heavy.ceiling < math.inf and heavy.row_masses().sum() > _HEAVY * rest > 0):
+    is_bounded = heavy and heavy.weight > 0 and heavy.ceiling < math.inf
+    if vanishing or not (heavy and is_bounded and heavy.row_masses().sum() > _HEAVY * rest > 0):
         heavy = None
     light = [term for term in terms if term is not heavy]
     own = diagonal + sum(term.weight * term.vector**2 for term in light)
@@ -77,8 +89,8 @@ def check_semidefinite(
     # Adding up a row's mass errs by its number of terms. So does a step of any method below, in a row of its own.
     lengths = np.diff(couplings.indptr) + len(terms)
     shift = noise + ROUNDOFF * ((lengths + FEW) * scales + (size if light else 0) * term_mass)
-    allowed = float(shift.sum())
-    if not (own + shift + (2 * heavy.weight * heavy.vector**2 if heavy else 0) >= 0).all():
+    allowed, shift = float(shift.sum()), shift * lenient
+    if not vanishing and not (own + shift + (2 * heavy.weight * heavy.vector**2 if heavy else 0) >= 0).all():
         return Definiteness(False, "a negative diagonal entry")
     if (own + shift >= mass + term_mass - sum(abs(term.weight) * term.vector**2 for term in light)).all():
         return Definiteness(True, "diagonal dominance", allowed, 2 * allowed)
@@ -87,12 +99,18 @@ def check_semidefinite(
     if heavy:
         scales[(scales == 0) & (heavy.vector != 0)] = scales.mean()
     kept = np.flatnonzero(mass + term_mass + (np.abs(heavy.vector) if heavy else 0))
+    if vanishing:  # One scale for all rows leaves the angles between the vectors as they are.
+        scales, kept = np.full(size, scales.max()), np.arange(size)
     scaled = _Scaled.of(couplings, diagonal + shift, light, scales, kept)
-    verdict = _decide(scaled.deflated(heavy, kept) if heavy else scaled)
+    if vanishing:
+        scaled = scaled.projected(np.column_stack(vanishing))
+    verdict = _decide(scaled.deflated(heavy, kept) if heavy else scaled, lenient)
     return replace(verdict, shift=allowed + verdict.shift, charge=2 * allowed + verdict.shift + verdict.charge)
 
 
-def _check_hermitian(couplings: sp.csr_array, diagonal: Floats, terms: Sequence[Term], noise: Floats) -> Definiteness:
+def _check_hermitian(
+    couplings: sp.csr_array, diagonal: Floats, terms: Sequence[Term], noise: Floats, lenient: bool
+) -> Definiteness:
     """A + iB has the eigenvalues of the real [[A, −B], [B, A]], twice each, so every amount there is twice its own."""
     real = sp.csr_array(sp.block_array([[couplings.real, -couplings.imag], [couplings.imag, couplings.real]]))
     real.eliminate_zeros()
@@ -101,7 +119,7 @@ def _check_hermitian(couplings: sp.csr_array, diagonal: Floats, terms: Sequence[
         for term in terms
         for vector in (term.vector, 1j * term.vector)
     ]
-    verdict = check_semidefinite(real, np.tile(diagonal, 2), doubled, np.tile(noise, 2))
+    verdict = check_semidefinite(real, np.tile(diagonal, 2), doubled, np.tile(noise, 2), lenient)
     return replace(verdict, shift=verdict.shift / 2, charge=verdict.charge / 2, unproved=verdict.unproved / 2)
 
 
@@ -157,12 +175,28 @@ class _Scaled:
             deflation_error=FEW * ROUNDOFF * (self.size + math.sqrt(weight)),
         )
 
+    def projected(self, directions: Floats) -> "_Scaled":
+        """P·A·P + QQ', where Q is an orthonormal basis of the directions and P = I − QQ'. An X with XQ = 0 is P·X·P."""
+        lengths = np.linalg.norm(directions, axis=0)
+        basis, singular, _ = np.linalg.svd(directions / np.where(lengths > 0, lengths, 1), full_matrices=False)
+        rank = int(np.count_nonzero(singular > _DEPENDENT * singular[0]))
+        basis, identity = basis[:, :rank], np.eye(rank)
+        image = np.column_stack([self.times(direction) for direction in basis.T])
+        core = np.block([[basis.T @ image + identity, -identity], [-identity, 0 * identity]])
+        return replace(
+            self,
+            vectors=np.column_stack([self.vectors, basis, image]),
+            core=la.block_diag(self.core, core),
+            # Inner products err by their length. An SVD turns the basis by the roundoff times the condition.
+            deflation_error=FEW * ROUNDOFF * (self.size + len(singular) * float(singular[0] / singular[rank - 1])),
+        )
 
-def _decide(matrix: _Scaled) -> Definiteness:
+
+def _decide(matrix: _Scaled, lenient: bool) -> Definiteness:
     # A factorization needs a definite matrix. Its errors add up like a random walk (Higham and Mary, 2019), so this
     # lift lets a semidefinite one through. No proof depends on that: the charge is for the worst case.
     lift = ROUNDOFF * (FEW + 2 * math.sqrt(matrix.size)) + matrix.deflation_error
-    matrix = replace(matrix, sparse=sp.csr_array(matrix.sparse + lift * sp.eye_array(matrix.size)))
+    matrix = replace(matrix, sparse=sp.csr_array(matrix.sparse + lenient * lift * sp.eye_array(matrix.size)))
     shift, size = (lift + matrix.deflation_error) * matrix.trace, matrix.size
     if not matrix.core.size and size > _DENSE_ROWS // 8 and _front(matrix.sparse) <= min(_SPARSE_FRONT, size // 8):
         error = _sparse_factorization(matrix)

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -82,7 +82,7 @@ def read_multipliers(folder: Path) -> Floats | None:
 
 def read_labels(path: Path) -> tuple[Array, Array | MaybeNone]:
     """The ids, and their labels: whole numbers, angles, complex numbers, or None if every cell is empty."""
-    reader = csv.reader(io.StringIO(read_text(path)), strict=True)
+    reader = csv.reader(io.StringIO(_exact_text(path), newline=""), strict=True)
     texts, labels = [], []
     try:
         if next(reader, None) != ["id", "label"]:
@@ -99,6 +99,14 @@ def read_labels(path: Path) -> tuple[Array, Array | MaybeNone]:
     if 0 < (empty := labels.count(None)) < len(labels):
         raise InputError(f"{path} has labels for some ids, and none for others. Solve again to write it anew.")
     return ids_from_texts(texts), None if empty else np.array(labels, None if labels else np.int64)
+
+
+def _exact_text(path: Path) -> str:
+    """An id may hold any character, so no line break is translated, unless another program has changed the encoding."""
+    with suppress(OSError, UnicodeDecodeError):
+        if (text := path.read_bytes().decode("utf-8-sig")).startswith("id,label"):
+            return text
+    return read_text(path)
 
 
 def _label(cell: str) -> complex | None:

@@ -32,16 +32,20 @@ def value_of(claim: Claim) -> Figure:
     return Figure(_objective(claim, assignment_rows(problem, labels)), 0.0 if _is_exact(claim) else allowance)
 
 
-def infeasibility_of(constraints: Constraints, factor: Array) -> Figure:
-    """`factor` has the anchor's row."""
-    count = len(constraints)
-    steps = np.bincount(constraints.which, minlength=count) + np.diff(constraints.vectors.indptr)
+def infeasibility_of(constraints: Constraints, factor: Array, sizes: Floats | None = None) -> Figure:
+    """`factor` has the anchor's row. `sizes` takes the place of the constraints' own."""
+    count, lengths = len(constraints), np.diff(constraints.vectors.indptr).astype(float)
+    sizes = constraints.sizes() if sizes is None else sizes
+    steps = np.bincount(constraints.which, minlength=count) + lengths
     steps = ROUNDOFF * (steps + 2 * real_columns(factor) + FEW)
     cells = 2 * np.bincount(constraints.which, np.abs(constraints.values), count)
     spread = abs(constraints.vectors).sum(axis=1)  # a'V errs by steps·spread, and is then squared
     squares = spread * (2 * np.linalg.norm(constraints.vectors.conj() @ factor, axis=1) + steps * spread)
-    allowances = 2 * steps * (cells + squares + np.abs(constraints.limits)) / constraints.sizes()
-    return Figure(float(constraints.violations(factor).max()), float(allowances.max()))
+    # The solver may multiply out all vectors but one, and then adds up the cells of aa', which cancel.
+    formed = np.where(np.arange(count) == constraints.dense_one(), 0, (lengths + 1) * spread**2)
+    allowances = 2 * steps * (cells + squares + formed + np.abs(constraints.limits)) / sizes
+    allowance = allowances[constraints.can_bind()].max(initial=ROUNDOFF * float(lengths.max() + FEW) ** 2)
+    return Figure(float(constraints.violations(factor, sizes).max()), float(allowance))
 
 
 def assignment_rows(problem: Quadratic, labels: Array) -> Array:

@@ -33,7 +33,8 @@ def bound_of(claim: Claim) -> Figure:
     return Figure(total, ROUNDOFF * steps * mass + constant_error(claim))
 
 
-def prove(claim: Claim) -> ProvedBound:
+def prove(claim: Claim, *, projecting: bool = False, lenient: bool = True) -> ProvedBound:
+    """With `projecting`, a constraint ‖V'a‖² ≤ 0 counts as V'a = 0, so that the size of its multiplier does no harm."""
     problem, stated = claim.problem, bound_of(claim)
     y, noise = claim.sign * claim.rows.dual, forming_errors(claim)
     if problem.anchored:
@@ -43,11 +44,16 @@ def prove(claim: Claim) -> ProvedBound:
     couplings, diagonal = problem.couplings, problem.diagonal - y
     terms = [Term(problem.rank_one.weight, problem.rank_one.vector)] if problem.rank_one else []
     if claim.constraints:
-        formed, errors, unformed = _weighted_constraints(claim.constraints, -_multipliers(claim))
+        constraints, weights = claim.constraints, -_multipliers(claim)
+        if projecting:
+            vanishes = (constraints.limits == 0) & (weights > 0) & (abs(constraints.vectors).sum(axis=1) > 0)
+            terms += [Term(math.inf, vector, 0.0) for vector in constraints.vectors[vanishes].toarray()]
+            weights = np.where(vanishes, 0.0, weights)
+        formed, errors, unformed = _weighted_constraints(constraints, weights)
         own = formed.diagonal()
         couplings, diagonal = sp.csr_array(couplings + (formed - sp.diags_array(own))), diagonal + own.real
         noise, terms = noise + errors, terms + unformed
-    verdict = check_semidefinite(couplings, diagonal, terms, noise)
+    verdict = check_semidefinite(couplings, diagonal, terms, noise, lenient)
     return ProvedBound(
         verdict, float(stated.value - claim.sign * (verdict.charge + verdict.unproved + stated.allowance))
     )

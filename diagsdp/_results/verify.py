@@ -30,6 +30,9 @@ from diagsdp._results.summary import is_kind, least_version
 
 _LARGEST_SUM = 1e307  # a few of these still add up to a float
 _SWELLING = 1e-10  # of the weights. Rounding stays far below it, unless the dual is far larger than they are
+_MOST_SWELLING = 1e-5  # of the weights, for the worst case of rounding in a dual that passes with no allowance
+_EARLIER = 100  # times `tol`: how far X may be from feasible where a large diagonal hid that from release 0.2
+_SIDES = 1e-12  # of the weights and constants: the rounding by which a value may beat a bound that is tight
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,15 @@ def examine(instance: Instance, folder: Path, note: Note = no_note) -> Findings:
     with np.errstate(all="ignore"):  # a tampered number may overflow, and then fails its check
         if faults := [*_range_faults(claim), *_row_faults(claim), *_multiplier_faults(claim)]:
             return Findings(faults)
-        faults = [*_count_faults(claim, note), *_figure_faults(claim), *_gap_faults(claim), *_constraint_faults(claim)]
-        proof = prove(claim)
+        faults = [*_count_faults(claim, note), *_figure_faults(claim), *_gap_faults(claim)]
+        faults += _constraint_faults(claim, note)
+        beaten = list(_side_faults(claim))
+        proof, drowns = _best_proof(claim)
     if not proof.verdict.holds:
         cause = f"the dual is infeasible, as {proof.verdict.method} shows, so the bound is not supported"
-        return Findings([*faults, cause])
-    if _drowns(claim, proof):
+        return Findings([*faults, cause, *beaten])
+    faults += beaten
+    if drowns:
         faults.append(f"the dual's numbers are so large that rounding hides {proof.verdict.shift:.3g} of the bound")
     note(_how_proved(claim, proof))
     return Findings(faults, proof.bound)
@@ -130,7 +136,7 @@ def _multiplier_faults(claim: Claim) -> Iterator[str]:
     if listed != wanted:
         yield f"{MULTIPLIERS_FILE} has {counted(listed, 'number')} for {counted(wanted, 'constraint')}"
     elif constraints and multipliers is not None:
-        if not np.abs(multipliers) @ constraints.sizes() <= _LARGEST_SUM:
+        if not np.abs(multipliers) @ constraints.norms() <= _LARGEST_SUM:
             yield "the multipliers are not finite"
         elif (claim.sign * multipliers * constraints.senses < 0).any():
             yield "the multiplier of an inequality has the wrong sign, so the bound is not supported"
@@ -197,11 +203,19 @@ def _gap_faults(claim: Claim) -> Iterator[str]:
             yield f"the status is optimal, but a distance of {distance:.3g} is above abs_tol {summary.abs_tol:g}"
 
 
-def _constraint_faults(claim: Claim) -> Iterator[str]:
+def _constraint_faults(claim: Claim, note: Note) -> Iterator[str]:
     summary, problem, labels = claim.summary, claim.problem, claim.rows.assignment
     if not claim.constraints or summary.infeasibility is None:
         return
-    actual = infeasibility_of(claim.constraints, with_anchor(problem, claim.rows.factor))
+    factor = with_anchor(problem, claim.rows.factor)
+    actual = infeasibility_of(claim.constraints, factor)
+    if not abs(summary.infeasibility - actual.value) <= actual.allowance:
+        earlier = infeasibility_of(claim.constraints, factor, claim.constraints.norms())
+        if abs(summary.infeasibility - earlier.value) <= earlier.allowance and (
+            summary.status != "optimal" or actual.value <= _EARLIER * summary.tol
+        ):
+            note(f"The infeasibility is measured as in release 0.2. By today's measure it is {actual.value:.3g}.")
+            actual = earlier
     if not abs(summary.infeasibility - actual.value) <= actual.allowance:
         yield f"result.json says that infeasibility is {summary.infeasibility!r}, but the factor gives {actual.value!r}"
     if summary.status == "optimal" and not actual.value <= summary.tol + actual.allowance:
@@ -217,12 +231,46 @@ def _constraint_faults(claim: Claim) -> Iterator[str]:
             yield f"the assignment misses a constraint, by a relative {missed.value:.3g}"
 
 
-def _drowns(claim: Claim, proof: ProvedBound) -> bool:
-    """Multipliers that cancel each other can be as large as one likes, and so can the rounding that they excuse."""
+def _side_faults(claim: Claim) -> Iterator[str]:
+    """The folder's own points cannot beat a true bound. What is allowed here depends on the problem alone."""
     summary = claim.summary
-    size = max(abs(summary.bound), abs(summary.relaxation))
-    weights = claim.problem.weight + np.abs(claim.problem.diagonal).sum()
-    return bool(claim.constraints) and proof.verdict.shift > max(summary.tol * size, _SWELLING * weights) > 0
+    allowed = _SIDES * (_weights(claim) + abs(claim.problem.constant) + abs(summary.offset))
+    reached = {"value": summary.value, "relaxation": None if claim.constraints else summary.relaxation}
+    for name, figure in reached.items():
+        if figure is not None and claim.sign * (summary.bound - figure) > allowed:
+            yield f"the bound {summary.bound!r} is beaten by the folder's own {name} {figure!r}, so it is false"
+
+
+def _best_proof(claim: Claim) -> tuple[ProvedBound, bool]:
+    """The proof, and whether rounding drowns it.
+
+    Multipliers can be as large as one likes, and so can the rounding that they excuse. So a large allowance is not
+    granted, whatever tolerance the folder names: the dual then has to pass another test.
+    """
+    proof, weights = prove(claim), _weights(claim)
+
+    def hides_more_than(share: float) -> bool:
+        return (
+            bool(claim.constraints)
+            and proof.verdict.holds
+            and not proof.verdict.shift <= share * weights
+            and weights > 0
+        )
+
+    if not hides_more_than(_SWELLING):
+        return proof, False
+    projected = prove(claim, projecting=True)
+    projecting = not projected.verdict.holds or projected.verdict.shift < proof.verdict.shift
+    proof = projected if projecting else proof
+    if not hides_more_than(_SWELLING):
+        return proof, False
+    return proof, hides_more_than(_MOST_SWELLING) or not prove(
+        claim, projecting=projecting, lenient=False
+    ).verdict.holds
+
+
+def _weights(claim: Claim) -> float:
+    return claim.problem.weight + float(np.abs(claim.problem.diagonal).sum())
 
 
 def _how_proved(claim: Claim, proof: ProvedBound) -> str:

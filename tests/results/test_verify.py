@@ -11,7 +11,9 @@ from support.readings import read_content
 
 import diagsdp
 from diagsdp._base.outcome import relative_gap
+from diagsdp._inputs.constraint_list import with_constraints
 from diagsdp._inputs.files import read_part
+from diagsdp._inputs.objects import as_instance
 from diagsdp._problems.formulate import formulate
 from diagsdp._results.folder import write_result
 from diagsdp._results.verify import verify
@@ -153,3 +155,38 @@ def test_multipliers_that_cancel_cannot_buy_an_allowance(tmp_path):
     assert faults(instance, result, tmp_path) == ""
     swollen = replace(result, multipliers=result.multipliers + np.array([1e15, -1e15]))
     assert "rounding hides" in faults(instance, swollen, tmp_path)
+
+
+def ring_result(tmp_path):
+    instance = read_content(tmp_path, "8 8\n" + "".join(f"{k + 1} {(k + 1) % 8 + 1} 1\n" for k in range(8)))
+    return instance, diagsdp.maxcut(instance, balance=True)
+
+
+@pytest.mark.parametrize(("tol", "bound", "multiplier"), [(1e-4, 7.9998, 1e20), (0.9, 7.0, 3e27)])
+@pytest.mark.parametrize("cut", [8, 2])
+def test_a_huge_multiplier_and_a_wide_tolerance_excuse_no_false_bound(tmp_path, tol, bound, multiplier, cut):
+    """The best balanced cut is 8, whether or not the folder has it."""
+    instance, result = ring_result(tmp_path)
+    forged = replace(result, tol=tol, bound=bound, dual=np.full(8, bound / 8), multipliers=np.array([multiplier]))
+    if cut == 2:
+        forged = replace(forged, value=2.0, assignment=np.arange(8) // 4)
+    found = faults(instance, replace(forged, gap=relative_gap(bound, result.relaxation, 8)), tmp_path)
+    assert "the dual is infeasible" in found
+    assert ("beaten by the folder's own value" in found) == (cut == 8)
+
+
+@pytest.mark.parametrize(
+    ("size", "unit", "groups"), [(6, 1j, [range(6)]), (13, 0, [[0, 1, 2, 3], [0, 4, 5, 6], [0, 7, 8, 9]])]
+)
+def test_honest_results_with_huge_multipliers_hold(tmp_path, size, unit, groups):
+    real, imaginary = np.random.default_rng(0).normal(size=(2, size, size))
+    matrix = real + unit * imaginary
+    matrix, constraints = matrix + matrix.conj().T, [(np.isin(range(size), group) * 1.0, "==", 0) for group in groups]
+    result = diagsdp.solve(matrix, constraints=constraints, tol=1e-6, max_iterations=4200)
+    assert faults(with_constraints(as_instance(matrix), constraints), result, tmp_path) == ""
+
+
+@pytest.mark.parametrize("name", ["Main St\r\nLeeds", "a\rb", "a\r\r\n", "\ufeffa", "a\x85b\x1a"])
+def test_an_id_may_hold_any_line_break(tmp_path, name):
+    graph = {(name, "b"): 1, ("b", "c"): 1}
+    assert faults(as_instance(graph), diagsdp.maxcut(graph), tmp_path) == ""
