@@ -54,7 +54,7 @@ class DiagsdpSampler(dimod.Sampler):  # type: ignore[misc]
         else:
             samples = (np.zeros((reads, 0), np.int8), [])
             figures = dict.fromkeys(("bound", "relaxation", "value"), float(bqm.offset + settings.offset))
-            info = {"status": "optimal", **figures, "gap": 0.0, "value_gap": 0.0}
+            info = {"status": "optimal", **figures, "gap": 0.0, "value_gap": 0.0, "proved": True}
         return dimod.SampleSet.from_samples(samples, bqm.vartype, bqm.energies(samples) + settings.offset, info)
 
 

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +16,7 @@ from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import Settings, check_counts
 from diagsdp._console.decisions import show_decisions
 from diagsdp._method.agent import Agent
+from diagsdp._method.answer.optimality import is_proved
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.messages import Report
@@ -46,17 +48,26 @@ def run(
                 # BLAS threads slow the thin products down. They pay only in factorizing a large dense matrix.
                 dense = quadratic.couplings.nnz > max(1e6, quadratic.size**2 / 20)
                 with threadpool_limits(threads if dense else 1, "blas"):
-                    return _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
+                    result = _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
+                    return _judged(result, quadratic, settings)
 
             from diagsdp._api.local_cluster import run_local_cluster
             from diagsdp._partition.partition import partition
 
             parts = partition(quadratic, agents or 1) if parts is None else parts
-            return run_local_cluster(
+            result = run_local_cluster(
                 quadratic, parts, settings, threads=threads, warm_start=warm_start, on_progress=on_progress, stop=stop
             )
+            return _judged(result, quadratic, settings)
     except MemoryError as error:
         raise RunError("out of memory. Lower the rank, or split the problem over several hosts.") from error
+
+
+def _judged(result: Result, quadratic: Quadratic, settings: Settings) -> Result:
+    """With the whole matrix at hand, more is known about `proved` than the coordinator could tell."""
+    if result.relaxation_bound is not None:
+        return result
+    return replace(result, proved=is_proved(quadratic, result.value, result.bound, settings))
 
 
 def _run_here(

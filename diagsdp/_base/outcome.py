@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 if TYPE_CHECKING:
     from diagsdp._base.arrays import Array, Floats
+    from diagsdp._base.tree_proof import TreeProof
 
 Status: TypeAlias = Literal["optimal", "time_limit", "iteration_limit", "stalled", "interrupted"]
 
@@ -66,6 +67,10 @@ class Summary:
     seconds: dict[str, float]  # read, solve, certify, round, total
     _: KW_ONLY
     value_gap: float | MaybeNone = None  # abs(bound − value). It is always computed from them, whatever is given
+    proved: bool = False  # whether the assignment is shown to be the best
+    nodes: int | None = None  # of the tree, under `exact`
+    # Set if `bound` holds only for assignments. This is then the bound on every X, which `dual` proves.
+    relaxation_bound: float | None = None
     offset: float = 0.0
     abs_tol: float | None = None
     balance: bool = False
@@ -102,6 +107,7 @@ class Result(Rows, Summary):
     """A solved problem: the fields of result.json, `ids`, `assignment`, `factor`, `dual`, `multipliers` and `notes`."""
 
     notes: tuple[str, ...] = field(default=(), kw_only=True)  # what the command prints after `note:`
+    _proof: TreeProof | None = field(default=None, repr=False, kw_only=True)  # of a `bound` on assignments
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

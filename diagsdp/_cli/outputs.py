@@ -7,7 +7,7 @@ from pathlib import Path
 
 from diagsdp._base.errors import InputError
 
-_RESULT_FILES = ("result.json", "assignment.csv", "factor.npy", "dual.npy", "multipliers.npy")
+_RESULT_FILES = ("result.json", "assignment.csv", "factor.npy", "dual.npy", "multipliers.npy", "proof.npz")
 
 
 def check_outputs(source: Path, files: Mapping[str, Path | None], folder: Path | None = None) -> None:

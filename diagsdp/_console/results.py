@@ -54,7 +54,6 @@ def print_result(fields: Mapping[str, Any], as_json: bool, more: Iterable[tuple[
 def result_lines(fields: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A result for a person. It keeps apart what is known of the relaxation and what is known of the assignment."""
     found = _FOUND.get(fields["problem"], "assignment")
-    distance = _distance(fields["bound"], fields["relaxation"])
     lines = [("status", _status(fields, found)), ("problem", _problem(fields))]
     if fields["value"] is None:
         lines.append(("value", f"none (no {found} was found that meets the constraints)"))
@@ -62,10 +61,11 @@ def result_lines(fields: Mapping[str, Any]) -> list[tuple[str, str]]:
         room = _distance(fields["bound"], fields["value"])
         lines.append(("value", f"{figures.objective(fields['value'])} (of the {found} found)"))
         lines.append(("value_gap", f"{room} (the best {found} is better than this one by at most so much)"))
+        lines.append(("proved", _proved(fields, found)))
     lines += [
         ("relaxation", figures.objective(fields["relaxation"])),
         ("bound", f"{figures.limit(fields['bound'], upper=fields['sense'] == 'maximize')} ({_proof(fields)})"),
-        ("gap", f"{figures.gap(fields['gap'])} (relative; the bound is {distance} from the relaxation)"),
+        ("gap", f"{figures.gap(fields['gap'])} (relative; {_gap_meaning(fields)})"),
     ]
     if fields.get("infeasibility") is not None:
         lines.append(("infeasibility", f"{figures.gap(fields['infeasibility'])} (relative; of the relaxation's X)"))
@@ -77,8 +77,23 @@ def _distance(first: float, second: float) -> str:
     return figures.limit(abs(first - second), upper=True, digits=_DISTANCE_DIGITS)
 
 
+def _gap_meaning(fields: Mapping[str, Any]) -> str:
+    reached = "relaxation" if fields.get("relaxation_bound") is None or fields["value"] is None else "value"
+    return f"the bound is {_distance(fields['bound'], fields[reached])} from the {reached}"
+
+
+def _proved(fields: Mapping[str, Any], found: str) -> str:
+    if not fields.get("proved"):
+        return f"no (a better {found} may exist)"
+    if fields["bound"] == fields["value"]:
+        return f"yes (no {found} is better)"
+    return f"yes (no {found} is better; where weights are not whole, none by more than the tolerance)"
+
+
 def _status(fields: Mapping[str, Any], found: str) -> str:
     status = fields["status"]
+    if status == "optimal" and fields.get("nodes") is not None:
+        return f"optimal (the {found} is proved the best)"
     if status == "optimal":
         return f"the relaxation is solved, which does not say that the {found} is optimal"
     return f"{status} ({_stalled_remedy(fields) if status == 'stalled' else _REMEDIES[status]})"
@@ -107,6 +122,8 @@ def _problem(fields: Mapping[str, Any]) -> str:
 
 def _proof(fields: Mapping[str, Any]) -> str:
     certificate = fields["certificate"]
+    if fields.get("relaxation_bound") not in (None, fields["bound"]):
+        return f"for assignments; {'cutting planes' if fields.get('nodes') is None else 'branch and bound'}"
     proof = str(certificate["method"])
     if certificate["failure_probability"]:
         proof += f", failure probability {certificate['failure_probability']:.2g}"
@@ -115,6 +132,8 @@ def _proof(fields: Mapping[str, Any]) -> str:
 
 def _run(fields: Mapping[str, Any]) -> str:
     run = f"{counted(fields['iterations'], 'iteration')} at rank {fields['rank']}"
+    if fields.get("nodes") is not None:
+        run += f", {counted(fields['nodes'], 'node')}"
     if fields["bytes_sent"]:
         run += f", {fields['algorithm']} on {counted(fields['agents'], 'agent')}"
         run += f", {figures.volume(fields['bytes_sent'])} sent" + (", sums masked" if fields.get("masked") else "")

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from diagsdp._base.outcome import Progress, Summary
 from diagsdp._method.answer.coordinator import advice_on_stalling, check_sides
+from diagsdp._method.answer.optimality import SPIN_PROBLEMS, is_proved_unseen
 from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages import Command, Report
 from diagsdp._method.messages.base import Traffic
@@ -67,6 +68,7 @@ class Coordinator:
         check_sides(
             scale, certified.bound, assignment=value, relaxation=None if scale.constrained else certified.relaxation
         )
+        are_spins = job.problem in SPIN_PROBLEMS and not scale.complex
         seconds = ledger.times()
         ledger.enter("done")
         return Summary(
@@ -87,6 +89,7 @@ class Coordinator:
             agents=len(self._job.topology.names),
             bytes_sent=ledger.bytes,
             seconds={"read": 0.0, **seconds, "total": sum(seconds.values())},
+            proved=is_proved_unseen(value, certified.bound, scale.weight, settings, are_spins),
             masked=self._masked,
             _particulars=assignment.particulars,
             offset=float(settings.offset),

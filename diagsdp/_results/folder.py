@@ -16,6 +16,7 @@ from diagsdp._base.ids import id_texts, ids_from_texts, is_plain_integer
 from diagsdp._base.npy import parse_npy
 from diagsdp._base.outcome import MaybeNone, Result, Rows
 from diagsdp._base.text import read_text, shown, unreadable
+from diagsdp._results.proof_file import PROOF_FILE, save_proof
 from diagsdp._results.summary import SUMMARY_FILE, summary_bytes
 
 MULTIPLIERS_FILE = "multipliers.npy"
@@ -29,10 +30,15 @@ _LINES_PER_WRITE = 1 << 16
 
 def write_result(folder: Path, result: Result, **more: object) -> None:
     """Write all the files, with an application's own fields of result.json in `more`."""
-    with write_atomically(folder / SUMMARY_FILE) as file:
+    with write_atomically(folder / SUMMARY_FILE) as file, ExitStack() as drafts:
         file.write(summary_bytes(result, **more))
         file.flush()
+        if result._proof:
+            save_proof(draft := drafts.enter_context(write_atomically(folder / PROOF_FILE)), result._proof)
+            draft.flush()
         write_rows(folder, result)
+    if not result._proof:
+        (folder / PROOF_FILE).unlink(missing_ok=True)  # an earlier result's
 
 
 def write_rows(folder: Path, rows: Rows) -> None:

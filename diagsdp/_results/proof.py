@@ -49,7 +49,7 @@ def prove(claim: Claim, *, projecting: bool = False, lenient: bool = True) -> Pr
             vanishes = (constraints.limits == 0) & (weights > 0) & (abs(constraints.vectors).sum(axis=1) > 0)
             terms += [Term(math.inf, vector, 0.0) for vector in constraints.vectors[vanishes].toarray()]
             weights = np.where(vanishes, 0.0, weights)
-        formed, errors, unformed = _weighted_constraints(constraints, weights)
+        formed, errors, unformed = weighted_constraints(constraints, weights)
         own = formed.diagonal()
         couplings, diagonal = sp.csr_array(couplings + (formed - sp.diags_array(own))), diagonal + own.real
         noise, terms = noise + errors, terms + unformed
@@ -59,7 +59,7 @@ def prove(claim: Claim, *, projecting: bool = False, lenient: bool = True) -> Pr
     )
 
 
-def _weighted_constraints(constraints: Constraints, weights: Floats) -> tuple[sp.csr_array, Floats, list[Term]]:
+def weighted_constraints(constraints: Constraints, weights: Floats) -> tuple[sp.csr_array, Floats, list[Term]]:
     """Σ weight_k·A_k: the part that is sparse, the rounding in each of its rows, and the dense terms of rank one."""
     vectors, size = constraints.vectors, constraints.vectors.shape[1]
     is_long = np.diff(vectors.indptr).astype(float) ** 2 > size  # so that a formed term has no more cells than a row

@@ -11,7 +11,7 @@ from diagsdp._base.files import write_atomically
 from diagsdp._base.outcome import Rows, Status, Summary
 from diagsdp._base.text import read_text, shown
 
-VERSION = 2
+VERSION = 3
 SUMMARY_FILE = "result.json"
 
 _FIELDS = [field for field in fields(Summary) if field.name != "_particulars"]
@@ -24,13 +24,15 @@ def summary_json(summary: Summary, **more: object) -> dict[str, Any]:
     """The content of result.json, with an application's own fields in `more`."""
     content = {field.name: getattr(summary, field.name) for field in _FIELDS} | summary._particulars | more
     is_complex = isinstance(summary, Rows) and summary.factor.dtype.kind == "c"
-    return content | {"version": VERSION if is_complex else least_version(content)}
+    return content | {"version": max(least_version(content), 2 if is_complex else 1)}
 
 
 def least_version(content: dict[str, Any]) -> int:
     """A reader of version 1 ignores the fields that it does not know, so it gets only results that need none."""
+    if content.get("relaxation_bound") is not None:
+        return 3
     plain = content["problem"] in _FIRST_PROBLEMS and not content.get("offset") and content.get("resolution", 1) == 1
-    return 1 if plain and content.get("infeasibility") is None else VERSION
+    return 1 if plain and content.get("infeasibility") is None else 2
 
 
 def summary_bytes(summary: Summary, **more: object) -> bytes:

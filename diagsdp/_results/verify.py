@@ -24,6 +24,7 @@ from diagsdp._results.objective import (
     value_of,
     with_anchor,
 )
+from diagsdp._results.optimality import check_optimality, of_relaxation
 from diagsdp._results.proof import ProvedBound, bound_of, prove
 from diagsdp._results.roundoff import FEW, ROUNDOFF, pairwise
 from diagsdp._results.summary import is_kind, least_version
@@ -51,7 +52,7 @@ def examine(instance: Instance, folder: Path, note: Note = no_note) -> Findings:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that --out wrote.")
     try:
-        claim = read_claim(instance, folder, note)
+        claim = of_relaxation(whole_claim := read_claim(instance, folder, note))
     except Fault as fault:
         return Findings([str(fault)])
     with np.errstate(all="ignore"):  # a tampered number may overflow, and then fails its check
@@ -68,7 +69,9 @@ def examine(instance: Instance, folder: Path, note: Note = no_note) -> Findings:
     if drowns:
         faults.append(f"the dual's numbers are so large that rounding hides {proof.verdict.shift:.3g} of the bound")
     note(_how_proved(claim, proof))
-    return Findings(faults, proof.bound)
+    with np.errstate(all="ignore"):
+        further, bound = check_optimality(whole_claim, folder, proof, note)
+    return Findings(faults + further, bound)
 
 
 def _range_faults(claim: Claim) -> Iterator[str]:

@@ -56,6 +56,6 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
 def test_version_1_opens_and_a_newer_one_is_refused(tmp_path):
     assert verify(diagsdp.read(SAMPLE / "graph.txt"), SAMPLE) == []
     path = shutil.copytree(SAMPLE, tmp_path / "newer") / "result.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 4}))
     with pytest.raises(diagsdp.InputError, match="Upgrade"):
         read_summary(path.parent)

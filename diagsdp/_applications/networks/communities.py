@@ -20,6 +20,7 @@ from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import Settings
 from diagsdp._base.text import Note, no_note
 from diagsdp._inputs.objects import as_instance
+from diagsdp._method.answer.optimality import allowed_distance
 from diagsdp._problems.instance import Instance
 from diagsdp._problems.modularity import Modularity, check_total, network_part, normalized
 from diagsdp._problems.names import DUPLICATE_RULES, check_choice
@@ -136,6 +137,7 @@ def find_communities(
         "ids": instance.ids,
         "assignment": labels,
         "value": value,
+        "proved": abs(halves.bound - value) <= allowed_distance(value, relaxation.weight, settings),
         "seconds": halves.seconds | {"round": halves.seconds["round"] + ended - halved, "total": ended - started},
         "_particulars": particulars,
     }

@@ -17,6 +17,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.outcome import Result, relative_gap
 from diagsdp._base.text import Caution, Note
+from diagsdp._method.answer.optimality import allowed_distance
 
 # M is dense. Far more measurements than make the relaxation tight serve only in the polishing.
 _ALWAYS_TAKEN, _TAKEN_PER_UNKNOWN = 2000, 8
@@ -80,6 +81,7 @@ def phase_retrieval(A: object, magnitudes: object, **options: Unpack[Options]) -
         "factor": factor,
         "dual": dual,
         "value": value,
+        "proved": abs(value - relaxed.bound) <= allowed_distance(value, quadratic.weight, given.settings),
         "seconds": relaxed.seconds | seconds,
     }
     return notes.attach(PhaseRetrieval(**(vars(relaxed) | changed), signal=signal))
