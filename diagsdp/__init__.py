@@ -21,6 +21,7 @@ __all__ = [
     "ising",
     "maxcut",
     "phase_retrieval",
+    "phases",
     "qubo",
     "read",
     "segment",
@@ -39,6 +40,7 @@ _HOMES = {
     "ising": "_api.solvers",
     "maxcut": "_api.solvers",
     "phase_retrieval": "_applications.signals.phase_retrieval",
+    "phases": "_api.solvers",
     "qubo": "_api.solvers",
     "read": "_inputs.files",
     "segment": "_applications.pictures.segmentation",
@@ -46,7 +48,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from diagsdp._api.solvers import ising, maxcut, qubo, solve
+    from diagsdp._api.solvers import ising, maxcut, phases, qubo, solve
     from diagsdp._applications.networks.communities import Communities, communities
     from diagsdp._applications.pictures.segmentation import Segmentation, segment
     from diagsdp._applications.signals.phase_retrieval import PhaseRetrieval, phase_retrieval

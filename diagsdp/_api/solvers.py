@@ -17,9 +17,9 @@ from diagsdp._base.errors import InputError
 from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.constraint_list import with_constraints
-from diagsdp._inputs.objects import as_instance, ising_instance
+from diagsdp._inputs.objects import as_instance, ising_instance, phases_instance
 from diagsdp._inputs.warm_start import starting_rows
-from diagsdp._problems.formulate import formulate
+from diagsdp._problems.formulate import check_balance, formulate
 from diagsdp._problems.instance import Instance
 from diagsdp._problems.names import DUPLICATE_RULES, check_choice
 from diagsdp._problems.quadratic import Quadratic
@@ -143,6 +143,24 @@ def ising(
     return solve_instance(instance, "ising", maximize, None, {**options, "offset": offset}, started)
 
 
+def phases(
+    table: object,
+    *,
+    maximize: bool | None = None,
+    duplicates: str | None = None,
+    weight: str | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Maximize Σ w·cos(θ_source − θ_target − angle) over the rows of `table`. The labels are the θ, in radians.
+
+    `table` is a data frame or a file with the columns source, target, angle and perhaps weight, such rows in a list
+    or an array, a dict {(source, target): angle}, or a networkx DiGraph whose edges have an `angle`. Angles are
+    radians, unless their name says degrees, as `angle_deg` does. The other arguments are those of `maxcut`.
+    """
+    started = time.perf_counter()
+    return solve_instance(phases_instance(table, weight), "phases", maximize, duplicates, options, started)
+
+
 @dataclass(frozen=True)
 class RunArguments:
     """A caller's options, checked, in the form that `run` takes."""
@@ -213,6 +231,7 @@ def solve_instance(
     check_choice("duplicates", duplicates, DUPLICATE_RULES)
     if not isinstance(maximize, bool | np.bool_ | None):
         raise InputError(f"maximize cannot be {maximize!r}. Give True or False.")
+    check_balance(instance, np.array_equal(options.get("balance", False), True))
     notes = Notes()
     instance = replace(instance, duplicates=duplicates or instance.duplicates)
     quadratic = formulate(instance, problem, maximize, notes)

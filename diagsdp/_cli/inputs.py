@@ -45,8 +45,11 @@ def read_problem(
     maximize: bool | None,
     quiet: bool,
     weight: str | None = None,
+    balance: bool = False,
 ) -> Quadratic:
-    from diagsdp._problems.formulate import formulate
+    from diagsdp._problems.formulate import check_balance, formulate
 
     check_choice("problem", problem, PROBLEMS)
-    return formulate(read_instance(file, format, duplicates, weight, problem), problem, maximize, note_printer(quiet))
+    instance = read_instance(file, format, duplicates, weight, problem)
+    check_balance(instance, balance)
+    return formulate(instance, problem, maximize, note_printer(quiet))

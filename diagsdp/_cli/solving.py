@@ -87,7 +87,7 @@ def solve(
         from diagsdp._results.summary import summary_json
 
     started = time.perf_counter()
-    quadratic = read_problem(file, format, duplicates, problem, sense, quiet, weight)
+    quadratic = read_problem(file, format, duplicates, problem, sense, quiet, weight, settings.balance)
     reading = time.perf_counter() - started
     history = Trace()
     with interruptible(quiet) as stop:

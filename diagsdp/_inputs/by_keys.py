@@ -11,8 +11,13 @@ from diagsdp._inputs.models.json_models import read_bqpjson, read_dimod_json
 from diagsdp._inputs.text.document import Document
 from diagsdp._problems.instance import Instance
 
+# Python's parser makes all objects at once. These are the most bytes that a mark leads to, there and in the readers.
+_BYTES_PER_MARK = {"{": 350, "[": 150, ",": 130}
+
 
 def read_json(document: Document) -> Instance:
+    objects = sum(size * document.text.count(mark) for mark, size in _BYTES_PER_MARK.items())
+    document = document.holding(objects + document.size)
     try:
         content = json.loads(document.text)
     except json.JSONDecodeError as error:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -10,7 +11,7 @@ from diagsdp._base.errors import InputError
 from diagsdp._base.text import decode_text, shown
 from diagsdp._inputs.detect import binary_format, text_format
 from diagsdp._inputs.text.document import Document, Request
-from diagsdp._inputs.unpacking import load
+from diagsdp._inputs.unpacking import check_decoding, load, out_of_memory
 from diagsdp._problems.instance import Instance
 from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, check_choice
 
@@ -42,6 +43,7 @@ _TEXT_READERS = {
     "mps": "models.mps.read_mps",
     "qplib": "models.qplib.read_qplib",
 }
+_WITH_FREE_LINES = ("json", "graphml", "gexf", "gml", "lp")  # whose readers never split a line into cells
 _WITH_NAMED_WEIGHTS = ("edges", "csv", "gml", "graphml", "gexf", "json", "adjlist")
 
 
@@ -65,6 +67,12 @@ def read_part(
 
 
 def read_as(path: str | os.PathLike[str], request: Request, duplicates: str | None) -> Instance:
+    with suppress(MemoryError):  # as under `ulimit -v`. The error is raised once the reader's memory is free again
+        return _read(path, request, duplicates)
+    raise out_of_memory(os.fsdecode(path))
+
+
+def _read(path: str | os.PathLike[str], request: Request, duplicates: str | None) -> Instance:
     check_choice("format", request.format, FORMATS)
     check_choice("duplicates", duplicates, DUPLICATE_RULES)
     check_weight_name(request.weight)
@@ -86,11 +94,15 @@ def read_as(path: str | os.PathLike[str], request: Request, duplicates: str | No
         inner = replace(request, format=request.format if request.format in _TABLES[1:] else "csv")
         instance = _function(_TEXT_READERS["csv"])(Document(content.source, ".csv", text, notes, inner, format))
     else:
+        check_decoding(content)
         text = decode_text(content.data, content.source, notes.append)
         document = Document(content.source, content.suffix, text, notes, request)
         del content, text
         document.first_record()
-        instance = _function(_TEXT_READERS[format or text_format(document)])(document)
+        text_kind = format or text_format(document)
+        if text_kind not in _WITH_FREE_LINES:
+            document.check_lines()
+        instance = _function(_TEXT_READERS[text_kind])(document)
     if request.weight is not None and instance.format not in _WITH_NAMED_WEIGHTS:
         raise no_named_weights(instance, request.weight)
     return replace(instance, format=format if format in _TO_CSV else instance.format, duplicates=duplicates)

@@ -2,10 +2,11 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral, Number, Real
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,11 +15,12 @@ from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError
 from diagsdp._base.ids import ids_from_labels
 from diagsdp._base.text import Caution, shown
-from diagsdp._inputs.files import check_weight_name, no_named_weights, read
+from diagsdp._inputs.files import check_weight_name, no_named_weights, read, read_as
 from diagsdp._inputs.graphs import graph_objects
 from diagsdp._inputs.graphs.graph_objects import finite_weight
 from diagsdp._inputs.models.json_models import dimod_instance
 from diagsdp._inputs.tables.column_names import names_a_weight, names_both_ends
+from diagsdp._inputs.text.document import Request
 from diagsdp._problems.instance import Entries, Instance, matrix_entries
 from diagsdp._problems.limits import check_size
 
@@ -48,19 +50,27 @@ def ising_instance(fields: object, couplings: object, weight: str | None = None)
     elif couplings is None and isinstance(fields, tuple) and len(fields) == 3 and _is_dict(fields[1]):  # to_ising()
         instance, constant = ising_instance(fields[0], fields[1], weight)
         return instance, constant + finite_weight(fields[2], "the offset")
+    elif couplings is None and _is_polynomial(fields):
+        fields, couplings = None, fields
+    linear, constant = dict[Any, float](), 0.0
+    if _is_dict(couplings):
+        couplings, linear, constant = graph_objects.split_polynomial(couplings, "J")
     instance = _convert({} if couplings is None else couplings, "J", weight)
-    entries, constant = instance.entries, 0.0
+    entries = instance.entries
     if entries.is_complex:
         raise InputError(f"{instance.source} is complex, and ising needs real couplings. Give those, or call `solve`.")
     rows, columns = entries.rows, entries.columns
     weights = np.ones(len(rows)) if entries.weights is None else entries.weights
     if not (isinstance(couplings, Instance | str | os.PathLike) or _is_model(couplings)):  # there, the diagonal is h
         loops = rows == columns
-        constant = float(weights[loops].sum())
+        constant += float(weights[loops].sum())
         rows, columns, weights = rows[~loops], columns[~loops], weights[~loops]
 
     labels = instance.ids.tolist()
     by_spin = _fields_by_spin(fields, labels, named_by_position=couplings is None or _is_dict(couplings))
+    by_spin = {**by_spin} | {
+        spin: value + finite_weight(by_spin.get(spin, 0), f"h[{shown(spin)}]") for spin, value in linear.items()
+    }
     position = {label: k for k, label in enumerate(dict.fromkeys([*by_spin, *labels]))}
     if len(position) == len(labels) and not _is_dict(couplings):
         position = {label: k for k, label in enumerate(labels)}
@@ -70,6 +80,50 @@ def ising_instance(fields: object, couplings: object, weight: str | None = None)
     values = [finite_weight(value, f"h[{shown(spin)}]") for spin, value in by_spin.items()]
     joined = Entries(np.r_[moved[rows], spins], np.r_[moved[columns], spins], np.r_[weights, values], entries.layout)
     return replace(instance, ids=ids_from_labels(list(position)), entries=joined), constant
+
+
+def phases_instance(table: Any, weight: str | None) -> Instance:
+    """Take measured angles in a data frame, a file, rows, a dict from pairs or a directed graph of networkx."""
+    name = "the table"
+    check_weight_name(weight)
+    if isinstance(table, str | os.PathLike):
+        return read_as(table, Request(weight=weight, has_angles=True), None)
+    if isinstance(table, Instance):
+        return as_instance(table, name, weight=weight)
+    instance = graph_objects.from_columns(_angle_columns(table, name), name, weight)
+    check_size(name, len(instance.ids), len(instance.entries.rows))
+    return instance
+
+
+def _angle_columns(table: Any, name: str) -> dict[str, list[Any]]:
+    if _is_from("networkx", "Graph", table):
+        if not table.is_directed():
+            raise InputError("An undirected graph does not say from which end an angle is measured. Give a DiGraph.")
+        rows = [data | {"source": i, "target": j} for i, j, data in table.edges(data=True)]
+        keys = dict.fromkeys(["source", "target", *(key for row in rows for key in row)])
+        return {str(key): [row.get(key) for row in rows] for key in keys}
+    if _is_from("pandas", "DataFrame", table):
+        if list(table.columns) != list(range(table.shape[1])):
+            table = table.set_axis(map(str, table.columns), axis=1).to_dict("list")
+        else:
+            table = table.itertuples(index=False)
+    elif (columns := _edge_columns(table)) is not None:
+        return columns
+    if _is_dict(table) and all(isinstance(key, str) and isinstance(table[key], Collection) for key in table):
+        columns = {key: list(cast(Collection[Any], column)) for key, column in table.items()}
+        if len(set(map(len, columns.values()))) == 1:
+            return columns
+    with suppress(TypeError, ValueError):
+        rows = [(*pair, angle) for pair, angle in table.items()] if _is_dict(table) else list(table)
+        cells = [list(column) for column in zip(*rows, strict=True)]
+        if len(cells) in (3, 4) and not any(isinstance(row, str | dict) for row in rows):
+            if isinstance(table, np.ndarray) and table.dtype.kind == "f" and not (table[:, :2] % 1).any():
+                cells[:2] = table[:, :2].T.astype(np.int64).tolist()
+            return dict(zip(("source", "target", "angle", "weight"), cells, strict=False))
+    raise InputError(
+        f"{name} has no rows (source, target, angle) or (source, target, angle, weight). "
+        "Give those, or a data frame with such columns. For a complex matrix, call `solve`."
+    )
 
 
 def number_array(given: object, name: str) -> Array:
@@ -92,10 +146,11 @@ def _convert(given: Any, name: str, weight: str | None) -> Instance:
     if _is_from("networkx.classes.reportviews", "OutEdgeView", given):  # a graph's `edges`
         return graph_objects.from_tuples(given(data=True), name, weight)
     if _is_dict(given):
-        return graph_objects.from_mapping(given, name, weight)
+        return (graph_objects.from_polynomial if name == "Q" else graph_objects.from_mapping)(given, name, weight)
     if isinstance(given, tuple) and len(given) == 2 and _is_dict(given[0]) and isinstance(given[1], Real):  # to_qubo()
-        instance = graph_objects.from_mapping(given[0], name, weight)
-        return replace(instance, constant=finite_weight(given[1], "the offset"), problem="qubo", states="problem")
+        instance = graph_objects.from_polynomial(given[0], name, weight)
+        constant = instance.constant + finite_weight(given[1], "the offset")
+        return replace(instance, constant=constant, problem="qubo", states="problem")
     if (columns := _edge_columns(given)) is not None:
         return graph_objects.from_columns(columns, name, weight)
     if isinstance(given, Instance):
@@ -196,6 +251,14 @@ def _edge_columns(given: Any) -> dict[str, list[Any]] | None:
 
 def _is_model(given: object) -> bool:
     return _is_from("dimod", "BinaryQuadraticModel", given)
+
+
+def _is_polynomial(given: object) -> bool:
+    """Whether the keys list the factors of terms. Tuples of one length may as well be the labels of spins."""
+    if not (_is_dict(given) and all(isinstance(key, tuple | frozenset) for key in given)):
+        return False
+    lengths = set(map(len, given))
+    return 0 in lengths or {1, 2} <= lengths
 
 
 def _is_dict(given: object) -> TypeGuard[Mapping[Any, object]]:

@@ -16,6 +16,7 @@ from diagsdp._problems.limits import machine_memory
 MAX_EXPANSION = 200  # of an archive that unpacks to more than _ANY_EXPANSION bytes
 _ANY_EXPANSION = 256 << 20
 _MEMORY_SHARE = 4  # the bytes, their text and the entries are held together
+_RESERVE = 128 << 20  # bytes, for Python, the libraries and one chunk of the file
 _BLOCK = 1 << 22
 
 _COMPRESSIONS = {
@@ -71,6 +72,28 @@ def check_unpacked(source: str, size: int, packed: int) -> None:
             f"{source} is too large when unpacked: it is over the limit of {MAX_EXPANSION} times its own size. "
             "If you trust it, store it without compression, or as a sparse matrix."
         )
+
+
+def check_memory(source: str, needed: int) -> None:
+    """Refuses a file whose reader would hold this many bytes."""
+    memory = machine_memory()
+    if needed > memory - min(_RESERVE, memory // 2):
+        raise out_of_memory(source)
+
+
+def out_of_memory(source: str) -> InputError:
+    return InputError(
+        f"{source} is too large to be read in this machine's memory, {machine_memory() / 1e9:,.1f} GB. "
+        "Give it as a plain list of edges, which takes the least, use a larger machine, or give each agent a part."
+    )
+
+
+def check_decoding(content: Content) -> None:
+    """Python stores every character of a text as widely as its widest, and changes of line endings copy it."""
+    data = content.data
+    if 10 * len(data) > machine_memory() // 2:
+        width = 1 if data.isascii() else 4 if re.search(rb"[\xf0-\xf4]", data) else 2
+        check_memory(content.source, len(data) * (1 + width * (2 if width > 1 or b"\r" in data else 1)))
 
 
 def _decompressed(data: bytes, source: str, packed: int) -> bytes:

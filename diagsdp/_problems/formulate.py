@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from diagsdp._base.arrays import Floats
 from diagsdp._base.errors import InputError
 from diagsdp._base.text import Caution, Note, no_note
-from diagsdp._problems.instance import Instance
+from diagsdp._problems.instance import DIRECTIONS_IGNORED, VERTEX_WEIGHTS_IGNORED, Instance
 from diagsdp._problems.linear import implied_constraints, on_spins
 from diagsdp._problems.names import PROBLEMS, check_choice, default_maximize
 from diagsdp._problems.pairs import pair_weights
@@ -71,6 +71,14 @@ def formulate(
     )
 
 
+def check_balance(instance: Instance, balance: bool) -> None:
+    if balance and VERTEX_WEIGHTS_IGNORED in instance.notes:
+        raise InputError(
+            f"{instance.source} gives its vertices unequal weights, and a balance would only count the vertices. "
+            "Take the vertex weights out of the file, or leave the balance out."
+        )
+
+
 def describe(instance: Instance, problem: str | None = None) -> dict[str, Any]:
     """How an instance is read, as `diagsdp info` prints it."""
     notes: list[str] = []
@@ -98,9 +106,11 @@ def _posed(instance: Instance, problem: str | None, note: Note) -> tuple[Instanc
     if problem == "phases":
         instance = _with_angles(instance)
     for text in instance.notes:
-        note(text)
+        if not (problem == "phases" and text == DIRECTIONS_IGNORED):  # an angle keeps its direction
+            note(text)
     if isinstance(instance.as_phases, Instance):
-        note(Caution(f"There is a column of angles, but the problem is {problem}. For angles, give --problem phases."))
+        remedy = "For angles, give --problem phases, or in Python call `phases`."
+        note(Caution(f"There is a column of angles, but the problem is {problem}. {remedy}"))
     if problem == "qubo" and instance.format == "gset" and not instance.states:
         note(Caution("Each entry counts once. For a triangle of a symmetric Q, give --format qs or mqlib-qubo."))
     if problem == "maxcut" and instance.constant and (instance.entries.rows == instance.entries.columns).any():

@@ -18,6 +18,10 @@ from diagsdp._problems.linear import LinearRows
 # which is the conjugate if the weights are complex.
 EntryKind: TypeAlias = Literal["list", "matrix", "symmetric"]
 
+# Notes of the readers that matter more under some problems, which therefore look for them.
+DIRECTIONS_IGNORED = "The directions of the edges were ignored."
+VERTEX_WEIGHTS_IGNORED = "The vertices have unequal weights, which were ignored. A balance counts the vertices."
+
 
 @dataclass(frozen=True, eq=False)
 class Entries:

@@ -31,6 +31,10 @@ def machine_memory() -> int:
     return min(sizes)
 
 
+def needed_memory(vertices: int, entries: int) -> int:
+    return vertices * _BYTES_PER_VERTEX + entries * _BYTES_PER_ENTRY
+
+
 def check_size(where: str, vertices: int, entries: int) -> None:
     if vertices < 1:
         raise InputError(f"{where}: the problem is empty, with no vertices. Give one that has at least one.")
@@ -40,7 +44,7 @@ def check_size(where: str, vertices: int, entries: int) -> None:
             f"{claim}: the limits are {MAX_VERTICES:,} and {MAX_ENTRIES:,}. "
             "Check the counts, or give each of several agents a part."
         )
-    needed = vertices * _BYTES_PER_VERTEX + entries * _BYTES_PER_ENTRY
+    needed = needed_memory(vertices, entries)
     if needed > machine_memory():
         raise InputError(
             f"{claim}: they need {needed / 1e9:,.1f} GB of memory, and there is {machine_memory() / 1e9:,.1f} GB. "

@@ -11,10 +11,12 @@ s·⟨B, X⟩ + (1 − s)·(1 − γ) bounds the modularity of at most K groups,
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from diagsdp._base.errors import InputError
 from diagsdp._base.settings import Settings
-from diagsdp._base.text import Note, no_note
-from diagsdp._problems.instance import Instance
+from diagsdp._base.text import Caution, Note, no_note
+from diagsdp._problems.instance import DIRECTIONS_IGNORED, Instance
 from diagsdp._problems.quadratic import Quadratic, RankOne
 
 MAX_RESOLUTION = 1e9  # beyond it the edges vanish in the rounding errors of kk'
@@ -61,12 +63,27 @@ class Modularity:
         }
 
 
+def _is_directed(instance: Instance) -> bool:
+    """Whether the input says so, or is a matrix that is neither symmetric nor one triangle."""
+    entries = instance.entries
+    if entries.layout != "matrix":
+        return DIRECTIONS_IGNORED in instance.notes
+    rows, columns, size = entries.rows.astype(np.int64), entries.columns.astype(np.int64), len(instance.ids)
+    has_both_triangles = (rows < columns).any() and (rows > columns).any()
+    return bool(
+        has_both_triangles and not np.array_equal(np.sort(rows * size + columns), np.sort(columns * size + rows))
+    )
+
+
 def network_part(instance: Instance, note: Note = no_note) -> Quadratic:
     """A network, or one party's edges, in its own units. `weight` is its part of 2m. `normalized` completes it."""
     from diagsdp._problems.pairs import adjacency_and_loops  # the orchestrator needs only `Modularity`
 
     for text in instance.notes:
-        note(text)
+        if text != DIRECTIONS_IGNORED:
+            note(text)
+    if _is_directed(instance):
+        note(Caution(f"{DIRECTIONS_IGNORED} The modularity is that of the undirected graph."))
     links, loops = adjacency_and_loops(instance, note)
     if links.data.min(initial=0) < 0 or loops.min(initial=0) < 0:
         raise InputError(

@@ -3,16 +3,19 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from sys import getsizeof
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from diagsdp._base.ids import id_texts, ids_from_texts
-from diagsdp._base.text import counted, shown
+from diagsdp._base.text import Caution, counted, shown
 from diagsdp._inputs.tables.column_names import choose_attribute
 from diagsdp._inputs.text.document import Document, is_count
 from diagsdp._inputs.text.numerals import WeightReader, is_number, whole_number
-from diagsdp._problems.instance import Entries, Instance
+from diagsdp._problems.instance import DIRECTIONS_IGNORED, Entries, Instance
+
+_BETWEEN_CHECKS = 1 << 14  # entries
 
 
 class EntryList:
@@ -41,6 +44,8 @@ class EntryList:
         self._ends.extend((row, column))
         self._weights.append(weight)
         self._weighted += 1
+        if not len(self._weights) % _BETWEEN_CHECKS:
+            self._document.check_room(0, len(self._weights))
 
     def finish(self) -> Entries:
         self._reader.finish()
@@ -53,44 +58,109 @@ class EntryList:
 Attributes: TypeAlias = dict[str, tuple[int, str]]  # the line and the value of each
 
 
+class _Values(NamedTuple):
+    """One attribute that may be the weight: the edges that have it, and its line and text on each."""
+
+    edges: "array[int]"
+    lines: "array[int]"
+    texts: list[str]
+
+
 class DeclaredGraph:
     """Nodes that are declared by id, and edges that may come before their nodes. A line of 0 is not known."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._positions: dict[str, int] = {}
-        self._edges: list[tuple[int, str | None, str | None, Attributes]] = []
+        self.is_directed = self.has_labels = self._has_titles = False
+        self._numbers: dict[str, int] = {}  # of each name, in the order in which nodes or edges first mention it
+        self._positions = array("i")  # of the node with that number, or -1 while it has not been declared
+        self._node_lines, self._labels = array("q"), list[str | None]()
+        self._ends, self._edge_lines = array("i"), array("q")
+        self._is_numeric: dict[str, bool] = {}
+        self._weight_names = {"weight", "value", (document.request.weight or "weight").casefold()}
+        self._values: dict[str, _Values] = {}
+        self._held = self._checked = 0  # bytes: now, and when they were last held against the memory
 
-    def add_node(self, line: int, name: str | None) -> None:
-        if not name or name in self._positions:
+    def add_node(self, line: int, name: str | None, label: str | None = None, *, is_titled: bool = False) -> None:
+        """`is_titled` says that the node has a further name, which is not used."""
+        if not name or self._positions[self._number(name)] >= 0:
             cause = f"the id {shown(name)} is taken" if name else "a node has no id"
             raise self._document.error(line, f"{cause}. Give each node an id of its own.")
-        self._positions[name] = len(self._positions)
+        self._positions[self._numbers[name]] = len(self._labels)
+        self._node_lines.append(line)
+        self._labels.append(None if not label else name if label == name else label)
+        self.has_labels |= bool(label) and label != name
+        self._has_titles |= is_titled
+        self._hold(100 + getsizeof(label) if label else 0)
 
     def add_edge(self, line: int, source: str | None, target: str | None, attributes: Attributes) -> None:
-        self._edges.append((line, source, target, attributes))
+        if source is None or target is None:
+            raise self._document.error(line, "an edge lacks its source or its target. Give both.")
+        for name, (at, text) in attributes.items():
+            if name not in self._is_numeric:
+                self._hold(300 + getsizeof(name))
+                if name.casefold() in self._weight_names:
+                    self._values[name] = _Values(array("i"), array("q"), [])
+            self._is_numeric[name] = self._is_numeric.get(name) or (name != "label" and is_number(text))
+            if values := self._values.get(name):
+                values.edges.append(len(self._edge_lines))
+                values.lines.append(at)
+                values.texts.append(text)
+                self._hold(40 + getsizeof(text))
+        self._ends.extend((self._number(source), self._number(target)))
+        self._edge_lines.append(line)
+        self._hold(20)
 
-    def instance(self, format: str, is_numeric: dict[str, bool] | None = None) -> Instance:
+    def instance(self, format: str, is_numeric: dict[str, bool] | None = None, *, omits_ones: bool = False) -> Instance:
         """`is_numeric` has the attributes whose types the file declares. Others are judged by their values."""
-        document, found = self._document, dict[str, bool]()
-        for *_, attributes in self._edges:
-            for name, (_, value) in attributes.items():
-                found[name] = found.get(name) or (name != "label" and is_number(value))
+        document, found = self._document, self._is_numeric
         found |= {name: numeric for name, numeric in (is_numeric or {}).items() if name in found}
         weight = choose_attribute(found, document.request.weight, document.source, document.notes.append)
-        entries = EntryList(document)
-        for line, source, target, attributes in self._edges:
-            ends = self._position(line, source), self._position(line, target)
-            at, text = (line, None) if weight is None else attributes.get(weight, (line, None))
-            entries.add(at, *ends, text)
-        return document.instance(format, ids_from_texts(list(self._positions)), entries.finish())
+        positions, names = np.array(self._positions, np.int32), np.array(list(self._numbers), object)
+        ends = positions[np.frombuffer(self._ends, np.int32)]
+        for end in np.flatnonzero(ends < 0)[:1]:
+            raise document.error(
+                self._edge_lines[end // 2],
+                f"an edge ends at {shown(names[self._ends[end]])}, which is not a node. Declare the node.",
+            )
+        weights = None
+        if weight is not None:
+            values, weights, reader = self._values[weight], np.ones(len(self._edge_lines)), WeightReader(document)
+            weights[values.edges] = np.fromiter(map(reader.one, values.lines, values.texts), np.float64)
+            reader.finish()
+            if (missing := len(weights) - len(values.texts)) and not (omits_ones and weight == "weight"):
+                document.caution(f"{counted(missing, 'edge')} with no weight got the weight 1.")
+        if self.is_directed:
+            document.notes.append(DIRECTIONS_IGNORED)
+        ids = ids_from_texts(names[np.argsort(positions)].tolist())
+        return document.instance(format, ids, Entries(ends[::2], ends[1::2], weights))
 
-    def _position(self, line: int, name: str | None) -> int:
-        if name is None:
-            raise self._document.error(line, "an edge lacks its source or its target. Give both.")
-        if name not in self._positions:
-            raise self._document.error(line, f"an edge ends at {shown(name)}, which is not a node. Declare the node.")
-        return self._positions[name]
+    def with_labels(self, instance: Instance) -> Instance:
+        """For a file in which the ids of the nodes only number them."""
+        if not self.has_labels:
+            return instance
+        return with_labels(self._document, instance, list(zip(self._node_lines, self._labels, strict=True)))
+
+    def with_own_ids(self, instance: Instance) -> Instance:
+        """For a file in which the ids of the nodes are meant. If they are numbers beside names, that is in doubt."""
+        are_numbers = instance.ids.dtype != object or instance.ids[0] == "n0"
+        if not (self._document.request.by_label and are_numbers and (self.has_labels or self._has_titles)):
+            return instance
+        note = "Other parties are joined by the nodes' numbers. To join by their names, make those the ids."
+        return replace(instance, notes=(*instance.notes, Caution(note)))
+
+    def _number(self, name: str) -> int:
+        if name not in self._numbers:
+            self._numbers[name] = len(self._numbers)
+            self._positions.append(-1)
+            self._hold(getsizeof(name))
+        return self._numbers[name]
+
+    def _hold(self, size: int) -> None:
+        self._held += size
+        if self._held > self._checked + (1 << 18):
+            self._document.check_room(len(self._numbers), len(self._edge_lines), self._held)
+            self._checked = self._held
 
 
 def with_labels(document: Document, instance: Instance, labels: Sequence[tuple[int, str | None]]) -> Instance:

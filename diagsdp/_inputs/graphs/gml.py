@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from diagsdp._base.text import shown
-from diagsdp._inputs.graphs.builders import Attributes, DeclaredGraph, with_labels
+from diagsdp._inputs.graphs.builders import Attributes, DeclaredGraph
 from diagsdp._inputs.text.document import Document
 from diagsdp._problems.instance import Instance
 
@@ -18,15 +18,16 @@ _START = re.compile(r'(?m)#.*|"[^"\n]*"|\b(graph)\s*\[')
 
 
 def read_gml(document: Document) -> Instance:
-    graph, labels = DeclaredGraph(document), []
+    graph = DeclaredGraph(document)
     for kind, line, attributes in _elements(document):
         if kind == "edge":
             graph.add_edge(line, _take(attributes, "source"), _take(attributes, "target"), attributes)
-        else:
-            graph.add_node(line, _take(attributes, "id"))
+        elif kind == "node":
             label = _take(attributes, "label") or _take(attributes, "name") or ""  # igraph writes the second
-            labels.append((line, label.strip() or None))
-    return with_labels(document, graph.instance("gml"), labels)
+            graph.add_node(line, _take(attributes, "id"), label.strip())
+        else:
+            graph.is_directed = True
+    return graph.with_labels(graph.instance("gml"))
 
 
 def _take(attributes: Attributes, name: str) -> str | None:
@@ -34,7 +35,7 @@ def _take(attributes: Attributes, name: str) -> str | None:
 
 
 def _elements(document: Document) -> Iterator[tuple[str, int, Attributes]]:
-    """Each node and edge of the graph, with its line and its plain attributes."""
+    """Each node and edge of the graph, with its line and its plain attributes. So is its key `directed`."""
     path: list[str] = []
     key, graphs, opened = "", 0, 0
     attributes: Attributes = {}
@@ -50,6 +51,7 @@ def _elements(document: Document) -> Iterator[tuple[str, int, Attributes]]:
             raise document.error(line, f"{shown(token)} is out of place in GML. Correct the file, or give --format.")
         elif token == "[":
             path.append(key)
+            document.check_room(0, 0, 100 * len(path))
             graphs += path == ["graph"]
             if graphs > 1:
                 raise document.error(line, "a second graph starts here. Keep one graph in the file.")
@@ -61,6 +63,9 @@ def _elements(document: Document) -> Iterator[tuple[str, int, Attributes]]:
                 if key in attributes and key in ("id", "source", "target", "weight", "value"):
                     raise document.error(line, f"this {path[1]} has a second `{key}`. Keep one.")
                 attributes[key] = line, html.unescape(token.strip('"'))
+                document.check_room(0, 0, 300 * len(attributes))
+            elif path == ["graph"] and (key, token) == ("directed", "1"):
+                yield key, line, {}
             key = ""
     if path or key:
         raise document.cut_off("its closing brackets")

@@ -5,11 +5,13 @@ import re
 import numpy as np
 
 from diagsdp._base.arrays import Floats, Indices
+from diagsdp._base.text import Caution
 from diagsdp._inputs.text.document import Document, Line
 from diagsdp._inputs.text.numerals import WeightReader
-from diagsdp._problems.instance import Entries, Instance
+from diagsdp._problems.instance import VERTEX_WEIGHTS_IGNORED, Entries, Instance
 from diagsdp._problems.limits import check_size
 
+_BYTES_PER_NUMBER = 80  # while the two ends of each edge are compared
 _HEADER = re.compile(r"([0-9]{1,30})\s+([0-9]{1,30})(?:\s+([01]{1,3})(?:\s+([0-9]{1,9}))?)?")
 
 
@@ -34,8 +36,7 @@ def read_metis(document: Document) -> Instance:
     check_size(document.where(line.number), size, count)
     has_size, has_weight, weighted = (flag == "1" for flag in (header[3] or "").zfill(3))
     leading = has_size + has_weight * (int(header[4] or 1) or 1)
-    if leading:
-        document.notes.append("The weights and sizes of the vertices were ignored.")
+    document.check_room(size, 0, _BYTES_PER_NUMBER * (2 * count * (1 + weighted) + size * leading))
 
     lines, lengths, values = _vertex_lines(document, line, size)
     step = 1 + weighted
@@ -43,7 +44,9 @@ def read_metis(document: Document) -> Instance:
     if wrong.any():
         raise document.error(lines[wrong.argmax()], "a weight is missing, or the file is cut off. Correct the line.")
     if leading:
-        values = values[np.arange(len(values)) - np.repeat(np.cumsum(lengths) - lengths, lengths) >= leading]
+        is_own = np.arange(len(values)) - np.repeat(np.cumsum(lengths) - lengths, lengths) < leading
+        _note_vertex_weights(document, values[is_own].reshape(-1, leading)[:, has_size:])
+        values = values[~is_own]
     rows = np.repeat(np.arange(len(lengths)), (lengths - leading) // step)
     neighbours, weights = values[::step], values[1::step] if weighted else None
     wrong = (neighbours < 1) | (neighbours > size) | (neighbours != neighbours.round())
@@ -62,6 +65,13 @@ def read_metis(document: Document) -> Instance:
     )
 
 
+def _note_vertex_weights(document: Document, weights: Floats) -> None:
+    if (weights == weights[:1]).all():
+        document.notes.append("The weights and sizes of the vertices were ignored.")
+    else:  # an agent does not know yet whether its job asks for a balance
+        document.notes.append(Caution(VERTEX_WEIGHTS_IGNORED) if document.request.by_label else VERTEX_WEIGHTS_IGNORED)
+
+
 def _header_line(document: Document) -> Line:
     for line in document.records():
         if not line.text[0].isalpha():
@@ -75,7 +85,7 @@ def _vertex_lines(document: Document, header: Line, size: int) -> tuple[Indices,
     reader = WeightReader(document)
     numbers: list[int] = []
     counts: list[int] = []
-    values = [np.empty(0)]
+    values, total = [np.empty(0)], 0
     for first, chunk in document.chunks(header):
         start, cells = len(numbers), []
         for number, text in enumerate(chunk.removesuffix("\n").split("\n"), first):
@@ -85,6 +95,8 @@ def _vertex_lines(document: Document, header: Line, size: int) -> tuple[Indices,
                 counts.append(len(words))
                 cells += words
         values.append(reader.many(np.repeat(numbers[start:], counts[start:]).tolist() if cells else [], cells))
+        total += len(cells)
+        document.check_room(0, 0, _BYTES_PER_NUMBER * (total + len(numbers)))
     reader.finish()
     lines, lengths = np.array(numbers, np.int64), np.array(counts, np.int64)
     filled = np.flatnonzero(lengths)

@@ -1,7 +1,7 @@
 """Graphs that give each vertex's neighbours by name: networkx's two kinds of adjacency list, and LGL."""
 
 import re
-from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 
 from diagsdp._base.ids import ids_from_texts
@@ -24,7 +24,10 @@ class _NamedGraph:
         self._positions: dict[str, int] = {}
 
     def vertex(self, name: str) -> int:
-        return self._positions.setdefault(name, len(self._positions))
+        if name not in self._positions:
+            self._positions[name] = len(self._positions)
+            self._document.check_room(len(self._positions), len(self._entries), self._document.size)
+        return self._positions[name]
 
     def add(self, line: int, source: str, target: str, weight: str | None = None) -> None:
         self._entries.add(line, self.vertex(source), self.vertex(target), weight)
@@ -48,35 +51,43 @@ def read_adjacency_list(document: Document) -> Instance:
 
 
 def _read_multiline(document: Document) -> Instance:
-    graph, rows = _NamedGraph(document), iter(_rows(document))
+    graph, rows = _NamedGraph(document), _rows(document)
     for line, cells in rows:
         if len(cells) != 2 or not is_count(cells[1]):
             raise document.error(line, "expected a vertex and the number of its neighbours. Correct the line.")
         graph.vertex(cells[0])
-        neighbours = list(islice(rows, min(int(cells[1]), len(document.text))))
-        document.check_count(line, int(cells[1]), len(neighbours), "neighbour")
-        for at, (target, *weight) in neighbours:
+        count = 0
+        for at, (target, *weight) in islice(rows, min(int(cells[1]), len(document.text))):
             graph.add(at, cells[0], target, *weight[:1])
+            count += 1
+        document.check_count(line, int(cells[1]), count, "neighbour")
     return graph.instance("adjlist")
 
 
-def _rows(document: Document) -> list[tuple[int, list[str]]]:
-    lines = list(with_quoted_tuples(document).records())
-    unquoted = re.sub(r'"[^"\n]*"', "", "\n".join(line.text for line in lines))
-    delimiter = next((mark for mark in ",;|" if mark in unquoted), None)
-    if delimiter is None and "\t" in unquoted and not re.search(r"\t | \t|\d \d", unquoted):  # names may have spaces
-        delimiter = "\t"
-    rows = ((line.number, [cell for cell in split_cells(line.text, delimiter) if cell]) for line in lines)
-    return [(number, cells) for number, cells in rows if cells]
+def _rows(document: Document) -> Iterator[tuple[int, list[str]]]:
+    document, marks, has_spaces = with_quoted_tuples(document), set[str](), False
+    for line in document.records():
+        unquoted = re.sub(r'"[^"\n]*"', "", line.text)
+        marks.update(mark for mark in ",;|\t" if mark in unquoted)
+        has_spaces = has_spaces or bool(re.search(r"\t | \t|\d \d", unquoted))  # between cells: names may have some too
+    delimiter = next((mark for mark in ",;|" + "\t" * (not has_spaces) if mark in marks), None)
+    for line in document.records():
+        if cells := [cell for cell in split_cells(line.text, delimiter) if cell]:
+            yield line.number, cells
 
 
 def may_be_adjacency_list(document: Document) -> bool:
     """Whether rows of several lengths start with each vertex once, as no damaged list of edges does."""
-    rows = [cells for _, cells in _rows(document)]
-    sources = {cells[0].removesuffix(":") for cells in rows}
-    is_closed = all(sources.issuperset(cells[1:]) and len(set(cells)) == len(cells) for cells in rows)
-    lengths = Counter(map(len, rows[1:-1]))  # the first may be counts, and the last cut off
-    return len(sources) == len(rows) and is_closed and len(lengths) > 1
+    sources, lengths = set[str](), []
+    for _, cells in _rows(document):
+        source = cells[0].removesuffix(":")
+        if source in sources or len(set(cells)) < len(cells):
+            return False
+        sources.add(source)
+        lengths.append(len(cells))
+        document.check_room(len(sources), 0)
+    # The first row may be counts, and the last cut off.
+    return len(set(lengths[1:-1])) > 1 and all(sources.issuperset(cells[1:]) for _, cells in _rows(document))
 
 
 def read_lgl(document: Document) -> Instance:

@@ -40,7 +40,14 @@ def read_qbsolv(document: Document) -> Instance:
     remarks = read_remarks(document, c_is_comment=True)
     if remarks.scale != 1:
         document.notes.append(f"The objective was multiplied by the scale in the comments, {remarks.scale:g}.")
+    # The header's n is the number of nodes that the topology has room for. The variables are those with a term.
+    is_used = np.zeros(size, bool)
+    is_used[ends] = True
+    if not is_used.all():
+        document.notes.append(f"Of the {size:,} nodes, the {is_used.sum():,} that have a term are the variables.")
+    rows, columns = (np.cumsum(is_used, dtype=np.int32) - 1)[ends]
     with np.errstate(over="ignore"):  # an infinite weight is refused later
-        instance = document.instance("qbsolv", np.arange(size), Entries(ends[0], ends[1], weights * remarks.scale))
+        entries = Entries(rows, columns, weights * remarks.scale)
+    instance = document.instance("qbsolv", np.flatnonzero(is_used), entries)
     instance = with_remarks(replace(instance, problem="qubo", states="problem"), remarks)
     return replace(instance, constant=instance.constant * remarks.scale)

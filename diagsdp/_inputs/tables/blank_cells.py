@@ -36,6 +36,7 @@ def read_with_blanks(document: Document) -> Instance | None:
     delimiter = find_delimiter(document) or ("\t" if "\t" in document.text[: 1 << 14] else None)
     if delimiter is None or not _may_be_square(document, delimiter):
         return None
+    document.check_copies(2, pieces=2 * (document.text.count(delimiter) + document.text.count("\n")))
     rows = _rows(document, delimiter)
     filled = [row for row in rows if any(row.cells)]
     if len(filled) < 2:
@@ -177,6 +178,7 @@ def _matrix(document: Document, names: list[str] | None, rows: list[Row], *, has
     size = len(rows)
     if any(any(cells[size:]) for _, cells in rows):
         return None
+    document.check_copies(2, pieces=size * size)
     cells = np.array([(cells + [""] * size)[:size] for _, cells in rows], object)
     blank = np.isin(cells, _FILLERS)
     if not blank.any():

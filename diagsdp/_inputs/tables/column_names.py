@@ -34,7 +34,6 @@ _ENDS = (
 )
 _WEIGHTS = ("weight", "weights", "edgeweight", "w", "wt", "value", "val", "coefficient", "coupling", "cost", "capacity")
 _NOT_WEIGHTS = re.compile(r"|id|edgeid|index|key|label|type|kind|year|ts|unixts|unnamed\d*|.*(time|timestamp|date)")
-_ANGLE = re.compile(r"(angle|phase|theta)s?(diff|difference)?(in)?(rad|radians|deg|degrees)?")
 
 
 class Columns(NamedTuple):
@@ -43,14 +42,14 @@ class Columns(NamedTuple):
     weight: int | None = None
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """`From Node_Id` becomes `from`, and `Weight (kg)` becomes `weight`."""
     name = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name[:100].casefold())
     return re.sub(r"(?<=..)(node|vertex)?(id|name)?$", "", name, count=1) if not name.endswith("edgeid") else name
 
 
 def end_columns(header: list[str]) -> tuple[int, int] | None:
-    names = [_plain(name) for name in header]
+    names = [plain_name(name) for name in header]
     return next(((names.index(a), names.index(b)) for a, b in _ENDS if a in names and b in names), None)
 
 
@@ -70,8 +69,9 @@ def names_a_weight(header: list[str]) -> bool:
     return bool(_weight_columns(header))
 
 
-def angle_column(header: list[str]) -> int | None:
-    return next((column for column, name in enumerate(header) if _ANGLE.fullmatch(_plain(name))), None)
+def may_be_weight(name: str) -> bool:
+    """Whether a column of numbers with this name may be more than an id or a time."""
+    return not _NOT_WEIGHTS.fullmatch(plain_name(name))
 
 
 def choose_columns(
@@ -92,9 +92,7 @@ def choose_columns(
     if set(named) & set(ends):
         raise InputError(f"{where}: the column {shown(wanted)} holds an end of each edge. Name another as the weight.")
     others = [column for column, name in enumerate(header) if name and column not in ends]
-    numeric = [
-        column for column in others if not _NOT_WEIGHTS.fullmatch(_plain(header[column])) and has_numbers(column)
-    ]
+    numeric = [column for column in others if may_be_weight(header[column]) and has_numbers(column)]
     candidates = named or numeric
     if len(candidates) > 1:
         raise InputError(
@@ -132,7 +130,7 @@ def choose_attribute(is_numeric: dict[str, bool], wanted: str | None, where: str
 
 def _weight_columns(header: list[str]) -> list[int]:
     """The columns with the most fitting name for a weight."""
-    names = [_plain(name) for name in header]
+    names = [plain_name(name) for name in header]
     best = next((name for name in _WEIGHTS if name in names), None)
     return [column for column, name in enumerate(names) if name == best]
 

@@ -44,19 +44,25 @@ def read_sized(document: Document) -> Instance:
     (size,) = document.counts(first, first.text.split()[:1], "the size of the matrix")
     check_size(document.where(first.number), size, size * size)
     reader = WeightReader(document)
-    lines = ((line.number, line.text.split()) for line in document.records(after=first))
-    values = np.concatenate([np.empty(0), *(reader.many([line] * len(cells), cells) for line, cells in lines)])
+    document.check_room(size, size * size)
+    values, count = np.empty(size * size), 0
+    for line in document.records(after=first):
+        cells = line.text.split()
+        if count + len(cells) <= len(values):
+            values[count : count + len(cells)] = reader.many([line.number] * len(cells), cells)
+        count += len(cells)
     reader.finish()
-    document.check_count(first.number, size * size, len(values), "value")
+    document.check_count(first.number, size * size, count, "value")
     return document.instance("dense", size, matrix_entries(values.reshape(size, size), document.source, 1))
 
 
 def _labelled_rows(top: Outline, size: int) -> tuple[list[str], Floats]:
     table = top.table(size + 1, advice=_ADVICE)
     weights = table.weight_reader()
-    labels, rows = [], []
+    labels, rows = list[str](), []
     for number, chunk in table.chunks():
         for line, cells in table.full_rows(number, chunk, size + 1):
+            top.document.check_room(len(labels), len(labels) * size)
             labels.append(cells[0])
             rows.append(weights.many([line] * size, cells[1:]))
     weights.finish()

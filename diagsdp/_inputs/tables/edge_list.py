@@ -9,13 +9,20 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import InputError
 from diagsdp._base.text import shown
-from diagsdp._inputs.tables.column_names import Columns, angle_column, choose_columns, guessed_weight
+from diagsdp._inputs.tables.angles import (
+    angle_column,
+    doubt_about_angles,
+    has_several_numbers,
+    in_radians,
+    no_angle_column,
+)
+from diagsdp._inputs.tables.column_names import Columns, choose_columns, guessed_weight
 from diagsdp._inputs.tables.counted import read_counted
 from diagsdp._inputs.tables.ends_and_weights import Pairs, read_pairs
 from diagsdp._inputs.tables.outline import Outline
 from diagsdp._inputs.text.document import Document, is_count
 from diagsdp._inputs.text.numerals import is_number, to_float
-from diagsdp._problems.instance import Entries, Instance
+from diagsdp._problems.instance import DIRECTIONS_IGNORED, Entries, Instance
 from diagsdp._problems.limits import MAX_ENTRIES, check_size
 
 _KONECT = re.compile(r"(?m)^% *(sym|asym|bip)\b.*\n\s*(?:% *([0-9]{1,18}) +[0-9]+ +[0-9]+\s)?")
@@ -35,6 +42,8 @@ def read_edge_list(top: Outline, *, told: bool = False) -> Instance:
     else:
         angle = 2 if top.document.request.has_angles and len(top.rows[-1].cells) in (3, 4) else None
     if angle is None:
+        if top.header and top.document.request.has_angles and has_several_numbers(top.header.cells, top.has_numbers):
+            raise no_angle_column(top.document.where(top.header.line.number))
         return _read_edges(top, told)
     if top.document.request.has_angles:
         return _read_angles(top, angle)
@@ -69,12 +78,7 @@ def _read_angles(top: Outline, angle: int) -> Instance:
         raise document.no_edges()
     if skip:
         document.check_count(top.rows[0].line.number, int(top.rows[0].cells[1]), len(angles))
-    if names and re.search("deg|°", names[angle], re.I):
-        document.notes.append("The angles are in degrees, as their column says. The labels are in radians.")
-        angles = np.radians(angles)
-    elif np.abs(angles).max() > 4 * np.pi and not (names and "rad" in names[angle].casefold()):
-        document.caution("Some angles are over two turns. If they are not radians, name their column angle_degrees.")
-    weights = np.exp(1j * angles)
+    weights = np.exp(1j * in_radians(angles, names[angle] if names else "", document.source, document.notes.append))
     if columns.weight is not None:
         weights *= read_pairs(table, columns, ends_are_ids=True).weights
     ids, ends = _numbered(document, pairs)
@@ -120,7 +124,21 @@ def _read_edges(top: Outline, told: bool) -> Instance:
 
     ids, ends = _sides_apart(document, pairs) if konect and konect[1] == "bip" else _numbered(document, pairs)
     format = "csv" if top.delimiter in (",", ";", "|") or (top.delimiter and not (snap or konect)) else "edges"
-    return document.instance(format, ids, Entries(ends[0], ends[1], pairs.weights))
+    if (konect and konect[1] == "asym") or _is_directed(top):
+        document.notes.append(DIRECTIONS_IGNORED)
+    instance = document.instance(format, ids, Entries(ends[0], ends[1], pairs.weights))
+    if not top.header:
+        return instance
+    where = document.where(top.header.line.number)
+    return replace(
+        instance, as_phases=doubt_about_angles(top.header.cells, top.has_numbers, columns, pairs.weights, where)
+    )
+
+
+def _is_directed(top: Outline) -> bool:
+    """Whether SNAP's comment or Gephi's column Type says so."""
+    in_rows = top.header is not None and any("Directed" in cells for _, cells in top.rows)
+    return in_rows or bool(re.search(r"(?m)^# *Directed graph(?! \(each unordered pair)", top.preamble))
 
 
 def _unnamed_columns(top: Outline, skip: int, may_ignore: bool) -> tuple[Columns, int]:
@@ -159,12 +177,8 @@ def _unnamed_columns(top: Outline, skip: int, may_ignore: bool) -> tuple[Columns
 def _named_columns(top: Outline, names: list[str]) -> Columns:
     assert top.header is not None
     document = top.document
-
-    def has_numbers(column: int) -> bool:
-        return any(is_number(cells[column]) for _, cells in top.rows if column < len(cells))
-
     where = document.where(top.header.line.number)
-    return choose_columns(names, has_numbers, document.request.weight, where, document.notes.append)
+    return choose_columns(names, top.has_numbers, document.request.weight, where, document.notes.append)
 
 
 def _look_like_times(weights: Floats) -> bool:

@@ -37,6 +37,7 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
     ends: list[Array] = [np.empty((2, 0), np.int32)]
     weights: list[Floats] = [np.empty(0)]
     positions: dict[str, int] | None = None
+    count = 0
     np.empty(1 << 24, np.uint8)  # once glibc has freed a block this large, it keeps each chunk's pages for the next
     for number, chunk in table.chunks():
         block = None
@@ -54,6 +55,8 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
             ends = [_positions(earlier, positions) for earlier in ends]
         ends.append(_narrowed(block[0]) if positions is None else _positions(block[0], positions))
         weights.append(block[1])
+        count += block[0].shape[1]
+        table.document.check_room(len(positions or ()), count, 2 * table.document.size * bool(positions))
     reader.finish()
     return Pairs(
         np.concatenate(ends, axis=1),

@@ -34,6 +34,9 @@ class Outline:
         header = self.header.cells if self.header and not self.labels_rows else ()
         return Table(self.document, after, width, self.delimiter, header, advice=advice)
 
+    def has_numbers(self, column: int) -> bool:
+        return any(is_number(cells[column]) for _, cells in self.rows if column < len(cells))
+
     @property
     def preamble(self) -> str:
         return self.document.text[: self.rows[0].line.start]

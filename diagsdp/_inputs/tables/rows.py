@@ -17,8 +17,9 @@ from diagsdp._inputs.text.document import Document, Line
 from diagsdp._inputs.text.numerals import WeightReader
 
 _FILTER_LOCK = threading.Lock()  # two threads that change the warning filters at once can leave them changed
+_BYTES_PER_NUMBER = 32  # in its chunk, in the whole, and as an entry
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_END_COMMENT = re.compile(r"\s[#%](?:\s.*)?$")
+_END_COMMENT = re.compile(r'((?<!\S)"[^"]*"(?!\S))|\s[#%](?:\s.*)?$')  # but not within quotation marks
 
 
 class Row(NamedTuple):
@@ -29,7 +30,7 @@ class Row(NamedTuple):
 def split_cells(text: str, delimiter: str | None) -> list[str]:
     """The cells of one line, without the empty ones at its end. A delimiter of None stands for white space."""
     if delimiter is None:
-        text = _END_COMMENT.sub("", text) if "#" in text or "%" in text else text
+        text = _END_COMMENT.sub(r"\1", text) if "#" in text or "%" in text else text
         return [quoted or word for quoted, word in _WORD.findall(text)] if '"' in text else text.split()
     try:
         return _trimmed(next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []))
@@ -70,15 +71,17 @@ class Table:
                 if (cells := split(text)) and text.lstrip()[0] not in self.comments and cells != self.header:
                     yield Row(line, cells)
             return
-        reader = csv.reader(
-            (line + "\n" for line in chunk.split("\n")), delimiter=self.delimiter, skipinitialspace=True
-        )
+        texts = chunk.split("\n")
+        reader = csv.reader((text + "\n" for text in texts), delimiter=self.delimiter, skipinitialspace=True)
         line = number
         try:
             for cells in map(_trimmed, reader):
                 if reader.line_num > line - number + 1 and (chunk.count('"') % 2 or cells[-1:] == [""]):
                     raise self.document.error(line, "a quotation mark is not closed. Close it, or take it out.")
-                if cells and cells != self.header and not is_remark(cells, self.width):
+                is_comment = (
+                    cells and is_remark(cells, self.width) and not texts[line - number].lstrip().startswith('"')
+                )
+                if cells and cells != self.header and not is_comment:
                     yield Row(line, cells)
                 line = number + reader.line_num
         except csv.Error as error:
@@ -121,7 +124,7 @@ class Table:
     def numbers(self) -> Floats:
         """Every cell as a finite number."""
         weights = self.weight_reader()
-        blocks = [np.empty((0, self.width))]
+        blocks, count = [np.empty((0, self.width))], 0
         for number, chunk in self.chunks():
             block = self.plain(chunk, "f8") if weights.takes_plainly(chunk) else None
             if block is not None and block.shape[1] == self.width and np.isfinite(block).all():
@@ -131,6 +134,8 @@ class Table:
                 rows = self.full_rows(number, chunk, self.width)
                 lines = np.repeat([row.line for row in rows], self.width).tolist()
                 blocks.append(weights.many(lines, [cell for row in rows for cell in row.cells]).reshape(-1, self.width))
+            count += blocks[-1].size
+            self.document.check_room(0, 0, _BYTES_PER_NUMBER * count)
         weights.finish()
         return np.concatenate(blocks)
 

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from sys import getsizeof
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,15 @@ import numpy as np
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError
 from diagsdp._base.text import Caution, counted, shown
+from diagsdp._inputs.unpacking import check_memory
 from diagsdp._problems.instance import Entries, Instance
-from diagsdp._problems.limits import check_size
+from diagsdp._problems.limits import check_size, needed_memory
 
 _CHUNK = 1 << 18  # characters: small enough for the cache
+_BYTES_PER_PIECE = 80
+_BYTES_PER_CHARACTER = 60  # of a line that has been split into the shortest cells
+_LINES_HELD = 40
+_MOST_TITLES = 100
 
 
 class Line(NamedTuple):
@@ -44,6 +50,34 @@ class Document:
     notes: list[str]
     request: Request
     origin: str = ""  # the binary format of a table, if the text is CSV that was made from one
+    held: int = 0  # the bytes that a reader holds throughout, beside the text
+
+    @property
+    def size(self) -> int:
+        """The bytes that the text takes."""
+        return getsizeof(self.text)
+
+    def check_room(self, vertices: int, entries: int, further: int = 0) -> None:
+        """Refuses the file once it would not fit in memory with so many vertices, entries and further bytes."""
+        check_memory(self.source, self.size + self.held + needed_memory(vertices, entries) + further)
+
+    def check_copies(self, copies: int, pieces: int = 0) -> None:
+        """The same, before the text is rewritten. Each of the `pieces` is a string of its own meanwhile."""
+        self.check_room(0, 0, copies * self.size + _BYTES_PER_PIECE * pieces)
+
+    def check_lines(self) -> None:
+        """The same, before any line is split into cells. The first few lines are held in that form together."""
+        longest, start = _CHUNK, 0
+        while (end := start + longest) < len(self.text):
+            last = self.text.rfind("\n", start, end)
+            longest, start = (2 * longest, start) if last < 0 else (longest, last + 1)
+        if longest > _CHUNK:
+            self.check_room(0, 0, _BYTES_PER_CHARACTER * min(_LINES_HELD * longest, len(self.text)))
+
+    def holding(self, size: int) -> "Document":
+        """This document, for a reader that is about to allocate so many bytes and keep them."""
+        self.check_room(0, 0, size)
+        return replace(self, held=self.held + size)
 
     def records(self, comments: str = "#%", after: Line = TOP) -> Iterator[Line]:
         """The lines that are not blank and do not start with one of `comments`."""
@@ -70,6 +104,7 @@ class Document:
             end = self.text.find("\n", start + _CHUNK) + 1 or len(self.text)
             while quotes and end < len(self.text) and self.text.count('"', start, end) % 2:
                 end = self.text.find("\n", 2 * end - start) + 1 or len(self.text)
+            self.check_room(0, 0, _BYTES_PER_CHARACTER * (end - start) * (end - start > 2 * _CHUNK))
             chunk = self.text[start:end]
             yield number, chunk
             number, start = number + _count_newlines(chunk), end
@@ -119,7 +154,10 @@ class Document:
         self.notes.append(Caution(text))
 
     def note_title(self, line: Line) -> None:
-        self.notes.append(f"Line {line.number} was skipped as a title: {shown(line.text)}.")
+        if len(self.notes) < _MOST_TITLES:
+            self.notes.append(f"Line {line.number} was skipped as a title: {shown(line.text)}.")
+        elif len(self.notes) == _MOST_TITLES:
+            self.notes.append(f"Further lines were skipped as titles, from line {line.number} on.")
 
     def instance(self, format: str, ids: Array | int, entries: Entries) -> Instance:
         """A number in place of `ids` stands for the ids from 1 up to it."""
