@@ -1,5 +1,6 @@
 import ctypes
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -58,6 +59,15 @@ def test_a_shuffled_torus_gets_even_parts_with_a_short_boundary_and_always_the_s
     assert boundary(whole, parts) < 1.5 * 4 * 60  # four squares have 4 · 60
     assert max(part.edges for part in parts) < 1.2 * whole.edges / 4
     assert [part.ids.tolist() for part in parts] == [part.ids.tolist() for part in partition(whole, 4)]
+
+
+@pytest.mark.parametrize(("links", "agents"), [(1, 8), (2, 3), (4, 8)])
+def test_on_a_power_law_graph_no_agent_holds_many_more_rows_than_the_others(links, agents):
+    whole = cut_quadratic(nx.to_scipy_sparse_array(nx.barabasi_albert_graph(1500, links, seed=0), dtype=float))
+    parts = partition(whole, agents)
+    rows = [part.size for part in parts]
+    assert max(rows) <= 1.2 * np.mean(rows)
+    assert_parts_add_up(whole, parts)
 
 
 def test_a_large_mesh_in_its_natural_order_is_cut_into_ranges():
