@@ -15,7 +15,7 @@ from diagsdp._base.errors import ProtocolError
 from diagsdp._proto.agent_pb2 import Chunk
 from diagsdp._proto.agent_pb2_grpc import AgentStub
 from diagsdp._proto.orchestrator_pb2 import Peer
-from diagsdp._wire.channels import describe, retry_pauses
+from diagsdp._wire.channels import CONNECT_MS, describe, drops_traffic, knock, retry_pauses
 from diagsdp._wire.protocol import BROKEN_CALL, FINAL_REFUSALS
 from diagsdp._wire.tasks import first_of
 
@@ -44,26 +44,47 @@ class PeerConnection:
     async def run(self) -> NoReturn:
         pauses = retry_pauses()
         while True:
-            self._causes = {}
-            for route in self._routes.to(self._peer):
-                if await self._use(route):
-                    break
+            await self._try_routes()
             if any(stream.waiting for stream in self._streams.values()):
                 if not self.failing:
                     self._failing_since, pauses = time.monotonic(), retry_pauses()
                 self._warn_once()
             await asyncio.sleep(next(pauses))
 
-    async def _use(self, route: Route) -> bool:
+    async def _try_routes(self) -> None:
+        """Use the first route that gives a connection. A peer that is merely busy is no reason to take the relay."""
+        self._causes = {}
+        first, *others = self._routes.to(self._peer)
+        began = time.monotonic()
+        if await self._use(first) or not others:
+            return
+        if time.monotonic() - began > 0.9 * CONNECT_MS / 1000:  # gRPC has many words for running out of time
+            if not self._routes.proxy and await drops_traffic(self._peer.address):
+                self._causes[Route.DIRECT] = "no answer, as when a firewall drops the traffic"
+            # Its port is open. Only if it answers through the relay, and then still not directly, is the way at fault.
+            elif not await self._answers(Route.RELAYED) or await self._use(Route.DIRECT, patient=True):
+                return
+        await self._use(Route.RELAYED)
+
+    async def _answers(self, route: Route) -> bool:
+        try:
+            async with self._routes.open(self._peer, route) as channel:
+                await knock(channel)
+        except grpc.aio.AioRpcError as error:
+            self._causes[route] = self._routes.explain(self._peer, route, error)
+            return False
+        return True
+
+    async def _use(self, route: Route, *, patient: bool = False) -> bool:
         """Send by this route until it breaks. False if it gave no connection."""
         connected = False
         try:
-            async with self._routes.open(self._peer, route) as channel:
+            async with self._routes.open(self._peer, route, patient=patient) as channel:
                 stub: Any = AgentStub(channel)
                 calls = {False: stub.PushVariable(), True: stub.SendMessage()}
                 await calls[False].wait_for_connection()
                 connected = True
-                if cause := self._causes.get(Route.DIRECT):
+                if route is Route.RELAYED and (cause := self._causes.get(Route.DIRECT)):
                     self._routes.on_detour(self._peer, cause)
                 await first_of(*(self._streams[to_owner].carry(call) for to_owner, call in calls.items()))
         except grpc.aio.AioRpcError as error:

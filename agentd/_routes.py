@@ -31,10 +31,10 @@ class Routes:
             return [Route.DIRECT]
         return [Route.DIRECT, Route.RELAYED] if peer.address else [Route.RELAYED]
 
-    def open(self, peer: Peer, route: Route) -> AbstractAsyncContextManager[grpc.aio.Channel]:
+    def open(self, peer: Peer, route: Route, *, patient: bool = False) -> AbstractAsyncContextManager[grpc.aio.Channel]:
         if route is Route.RELAYED and self.tunnels:
             return self.tunnels.channel_to(peer.name)
-        return dial(peer.address, peer.name, self.credentials, self.proxy)
+        return dial(peer.address, peer.name, self.credentials, self.proxy, patient=patient)
 
     def explain(self, peer: Peer, route: Route, error: grpc.aio.AioRpcError) -> str:
         """A tunnel that the relay refuses looks like a closed socket from inside, so the relay's word comes first."""

@@ -22,15 +22,17 @@ from diagsdp._wire.protocol import CALL_SECONDS
 PING_MS = 5_000
 PING_TIMEOUT_MS = 15_000
 CONNECT_MS = 5_000
+BUSY_CONNECT_MS = 20_000  # for a peer that is known to be there
 MAX_PAUSE_SECONDS = 1.0
 CALLS_PER_CONNECTION = 8
 MAX_CALLS = 16 * MAX_AGENTS  # open on one server. A tunnel takes two, so 90 agents can all relay to each other
+_TCP_SECONDS = 2.0  # enough to send a lost packet once more
 
 # What gRPC says, and what an operator is told. The first match counts.
 _CAUSES = (
     ("certificate.has.expired", "its certificate has expired; `diagsdp provision --renew` makes a new one"),
     ("handshake read failed", "no answer to the TLS handshake"),
-    ("time.?out|timed out|deadline", "no answer, as when a firewall drops the traffic"),
+    ("time.?out|timed out|deadline|handshaker shutdown", "no answer in time"),
     (
         r"\b(ssl|tls)|certificate|peer name|hostname verification",
         "the TLS handshake failed; both certificates must be current, of one CA, and have the right names",
@@ -50,26 +52,30 @@ def _keepalive() -> dict[str, int]:
     }
 
 
-def dial(address: str, name: str, credentials: Credentials | None, proxy: str | None = None) -> grpc.aio.Channel:
+def dial(
+    address: str, name: str, credentials: Credentials | None, proxy: str | None = None, *, patient: bool = False
+) -> grpc.aio.Channel:
     """A channel to the party of this name. Callers dial anew after a failure, and so look the host up again."""
     target = f"dns:///{join_address(*split_address(address))}"  # gRPC would also take such things as unix:PATH
-    return _channel(target, name, credentials, proxy)
+    return _channel(target, name, credentials, proxy, BUSY_CONNECT_MS if patient else CONNECT_MS)
 
 
 def dial_socket(path: str, name: str, credentials: Credentials | None) -> grpc.aio.Channel:
     """A channel to a socket of this process, behind which a tunnel leads to the party of this name."""
-    return _channel(_socket_target(path), name, credentials, None)
+    return _channel(_socket_target(path), name, credentials, None, CONNECT_MS)
 
 
 def _socket_target(path: str) -> str:
     return f"unix-abstract:{path[1:]}" if path.startswith("\0") else f"unix:{path}"
 
 
-def _channel(target: str, name: str, credentials: Credentials | None, proxy: str | None) -> grpc.aio.Channel:
+def _channel(
+    target: str, name: str, credentials: Credentials | None, proxy: str | None, connect_ms: int
+) -> grpc.aio.Channel:
     options: dict[str, int | str] = {
         **_keepalive(),
         "grpc.enable_http_proxy": int(proxy is not None),
-        "grpc.min_reconnect_backoff_ms": CONNECT_MS,  # despite its name, the time that one attempt to connect may take
+        "grpc.min_reconnect_backoff_ms": connect_ms,  # despite its name, the time that one attempt to connect may take
         "grpc.max_reconnect_backoff_ms": int(1000 * MAX_PAUSE_SECONDS),
         "grpc.use_local_subchannel_pool": 1,  # no connection or backoff is inherited from an earlier channel
         "grpc.service_config_disable_resolution": 1,
@@ -97,6 +103,19 @@ async def knock(channel: grpc.aio.Channel) -> None:
     """Call the health service, which every daemon has. Raises as any call does."""
     stub: Any = health_pb2_grpc.HealthStub(channel)
     await stub.Check(health_pb2.HealthCheckRequest(), timeout=CALL_SECONDS)
+
+
+async def drops_traffic(address: str) -> bool:
+    """Whether not even a TCP connection is answered. A host's kernel does that however busy the daemon is."""
+
+    def attempt() -> bool:  # in a thread, so that the time limit does not depend on how busy this event loop is
+        try:
+            socket.create_connection(split_address(address), _TCP_SECONDS).close()
+        except OSError as error:
+            return isinstance(error, TimeoutError)
+        return False
+
+    return await asyncio.to_thread(attempt)
 
 
 def retry_pauses() -> Iterator[float]:

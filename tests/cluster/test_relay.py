@@ -82,7 +82,8 @@ def test_a_relayed_job_survives_a_kill_of_an_agent_and_of_the_orchestrator(make_
     ("fault", "cause"),
     [
         ("closed", "Connection refused"),
-        ("silent", "no answer"),
+        ("silent", "no answer to the TLS handshake"),
+        ("dropping", "no answer, as when a firewall"),
         ("another's", "the TLS handshake failed"),
     ],
 )
@@ -92,6 +93,9 @@ def test_an_address_that_cannot_be_reached_is_named_and_the_relay_is_taken(make_
     dead.bind(("127.0.0.1", 0))
     if fault == "silent":
         dead.listen()
+    if fault == "dropping":  # Linux ignores new connections while the queue of a listening socket is full
+        dead.listen(0)
+        cluster.enter_context(socket.create_connection(dead.getsockname()))
     address = cluster.addresses["agent2"] if fault == "another's" else f"127.0.0.1:{dead.getsockname()[1]}"
     cluster.configure("agent1", advertise=address)
     result = cluster.solve()
@@ -100,6 +104,18 @@ def test_an_address_that_cannot_be_reached_is_named_and_the_relay_is_taken(make_
     assert warning.startswith(f"agent2 cannot reach agent1 at {address} ({cause}")
     for process in cluster.processes.values():
         assert f"cannot reach agent1 at {address} ({cause}" in process.log
+
+
+def test_a_busy_peer_is_waited_for_and_not_taken_for_a_blocked_one(make_cluster):
+    """Its port accepts connections and then answers nothing, as that of a daemon that gets no processor does."""
+    cluster = make_cluster(*deal(EDGES, 2))
+    way_in = cluster.relay_to("agent1")
+    way_in.cut()
+    agents, hub = cluster.start_agents("--once"), cluster.start("orchestrator")
+    wait_for(lambda: way_in.connections > 1 or hub.poll() is not None, "agent2 to give up its first attempt")
+    way_in.heal()
+    assert hub.result()["warnings"] == []
+    assert not any("firewall" in agent.ends_with(0).log for agent in agents)
 
 
 def test_an_agent_dials_out_through_the_proxy_that_it_is_given(make_cluster):
