@@ -245,6 +245,8 @@ def _print_layout(layout: Provisioned, advice: str, quiet: bool = False) -> None
     elif layout.kubernetes:
         configs = *layout.agents.values(), layout.orchestrator
         commands = [["kubectl", "apply", "--kustomize", path.parent] for path in configs]
+        # A Job can be neither changed nor run twice. An unfinished one resumes from its volume.
+        commands.insert(-1, ["kubectl", "delete", "job", "orchestrator", "--ignore-not-found"])
     else:
         commands = [["agentd", "--config", path] for path in layout.agents.values()]
         commands.append(["orchestrator", "start", "--config", layout.orchestrator])

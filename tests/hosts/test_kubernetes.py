@@ -140,3 +140,20 @@ def test_only_a_wrong_configuration_fails_the_job(tmp_path):
                 print(line, file=config)
             code = pods.start(hub).wait(PATIENCE)
             assert (code != 0, job_action(hub, code)) == (True, action)
+
+
+@pytest.mark.skipif(not shutil.which("kubectl"), reason="needs kubectl, though no cluster")
+def test_a_changed_configuration_changes_neither_the_job_nor_the_name_of_its_secret(tmp_path):
+    def built():
+        text = subprocess.run(["kubectl", "kustomize", tmp_path / "orchestrator"], capture_output=True, check=True)
+        return {resource["kind"]: resource for resource in yaml.safe_load_all(text.stdout)}
+
+    ended = diagsdp("provision", "--agents", "north", "--out", tmp_path, "--kubernetes")
+    assert ended.out.splitlines()[-2] == "kubectl delete job orchestrator --ignore-not-found"
+    before = built()
+    with (tmp_path / "orchestrator/orchestrator.yaml").open("a") as config:
+        config.write("time_limit: 60\n")
+    after = built()
+    assert after["Job"] == before["Job"]
+    assert after["Secret"]["metadata"] == before["Secret"]["metadata"]
+    assert after["Secret"]["data"] != before["Secret"]["data"]
