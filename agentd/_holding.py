@@ -14,7 +14,8 @@ from agentd._offer import absent_ids, digest, fold_offer, make_offer, read_key
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.text import Caution, counted
 from diagsdp._hosts.config import AgentConfig
-from diagsdp._partition.shard import is_shard, load_shard
+from diagsdp._partition.membership import Membership
+from diagsdp._partition.shard import is_shard, load_whole_shard
 from diagsdp._partition.shared_ids import read_shared_ids
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Offer
@@ -44,6 +45,7 @@ class Holding:
 class _Files:
     matrix: Instance | Quadratic
     start: Array | None
+    membership: Membership | None
     key: bytes
     shared: set[str] | None
 
@@ -97,12 +99,12 @@ def _read_files(config: AgentConfig) -> _Files:
     key = read_key(config.id_key)
     shared = set(read_shared_ids(config.shared)) if config.shared else None
     if is_shard(config.matrix):
-        return _Files(*load_shard(config.matrix), key, shared)
+        return _Files(*load_whole_shard(config.matrix), key, shared)
 
     from diagsdp._inputs.files import read_part
 
     instance = read_part(config.matrix, format=config.format, duplicates=config.duplicates, weight=config.weight)
-    return _Files(instance, None, key, shared)
+    return _Files(instance, None, None, key, shared)
 
 
 def _hold(files: _Files, question: Question, name: str) -> Holding:
@@ -128,6 +130,9 @@ def _hold(files: _Files, question: Question, name: str) -> Holding:
     )
     if isinstance(files.matrix, Quadratic):
         offer.choice = Offer.CHOICE_SPLIT
+        if files.membership is not None:
+            offer.shard.split = digest(files.key, b"split:" + files.membership.split.encode(errors="replace"))
+            offer.shard.part, offer.shard.parts = files.membership.part, files.membership.parts
     else:
         offer.choice = Offer.CHOICE_ALL if files.shared is None else Offer.CHOICE_LISTED
         offer.folded_positions, offer.folded_digests = fold_offer(part, files.key, offered)

@@ -74,7 +74,7 @@ class Session:
         self._routes = Routes(credentials, config.proxy, tunnels, self._tell_detour)
 
     async def run(self) -> End | None:
-        """InteriorSteps the orchestrator to the end of the job. None if it has hung up before."""
+        """Follow the orchestrator to the end of the job. None if it has hung up before."""
         end = None
         try:
             end = await first_of(self._follow(), self._beat())
@@ -119,6 +119,10 @@ class Session:
         own, message = self._own, AgentMessage(offer=holding.offer)
         message.offer.needs.extend(needs_of(own.config, holding.part))
         message.offer.warnings.extend(own.credentials.warnings() if own.credentials else ())
+        if message.offer.shard.part == 1 and Feature.SPLITS not in self._job.features:
+            message.offer.warnings.append(
+                "the orchestrator is too old to check that all shards are of one split. Upgrade diagsdp there"
+            )
         for warning in message.offer.warnings:
             log.warning("%s", warning)
         self._conversation.post(message)

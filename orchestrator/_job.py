@@ -28,6 +28,7 @@ from orchestrator._overlaps import Overlaps, describe_pairs, match_offers
 from orchestrator._record import Record, RecordFile
 from orchestrator._releases import needs_of_job
 from orchestrator._roster import EpochBroken, Roster
+from orchestrator._splits import check_splits
 
 TICK_SECONDS = 0.25
 SAVE_SECONDS = 1.0
@@ -130,9 +131,10 @@ class Job:
         while True:
             members = await self.roster.assemble()
             _check_keys(members)
+            unchecked = check_splits(members)
             self._check_matrices(members)
             overlaps = await asyncio.to_thread(match_offers, members, self._config.parents, self.record.problem)
-            warnings = self._tell_overlaps(members, overlaps)
+            warnings = self._tell_overlaps(members, overlaps, unchecked)
             try:
                 summary = await self._run_epoch(members, overlaps)
                 warnings += [warning for member in members for warning in member.detours.values()]
@@ -151,12 +153,12 @@ class Job:
                     f"{self.how_to_resume}"
                 )
 
-    def _tell_overlaps(self, members: Sequence[Member], overlaps: Overlaps) -> list[str]:
+    def _tell_overlaps(self, members: Sequence[Member], overlaps: Overlaps, others: list[str]) -> list[str]:
         """Log what is news, and return all warnings on the agents' inputs."""
         if overlaps.pairs != self.pairs:
             self.pairs = overlaps.pairs
             log.info("ids in common: %s", describe_pairs(self.pairs))
-        warnings = []
+        warnings = list(others)
         for member in members:
             for warning in overlaps.warnings[member.name]:
                 member.warn(warning)

@@ -16,6 +16,7 @@ from diagsdp._hosts.names import ORCHESTRATOR
 
 if TYPE_CHECKING:
     from diagsdp._base.arrays import Array
+    from diagsdp._partition.membership import Membership
     from diagsdp._problems.quadratic import Quadratic
 
 
@@ -77,7 +78,13 @@ class FolderWriter:
         return config
 
     def agent_with_part(
-        self, name: str, keys: Mapping[str, object], part: "Quadratic", shared: "Array", start: "Array | None" = None
+        self,
+        name: str,
+        keys: Mapping[str, object],
+        part: "Quadratic",
+        shared: "Array",
+        start: "Array | None" = None,
+        membership: "Membership | None" = None,
     ) -> Path:
         """All parts come from one owner, who has nothing to hide from itself: hence `trust_peers`."""
         from diagsdp._partition.shard import write_shard
@@ -87,7 +94,7 @@ class FolderWriter:
         config = self.agent(name, {**keys, "matrix": matrix, "shared": listing, "trust_peers": True})
         write_file(config.with_name(listing), format_shared_ids(shared.tolist()))
         with create_file(config.with_name(matrix)) as file:
-            write_shard(file, part, start)
+            write_shard(file, part, start, membership)
         return config
 
     def _host_folder(self, name: str, keys: Mapping[str, object], remarks: str) -> Path:

@@ -1,6 +1,6 @@
 """`split` and `provision`: a folder for each host, complete by itself."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from diagsdp._hosts.names import ORCHESTRATOR, check_host, check_name, numbered_
 from diagsdp._hosts.network import BASE_PORT, Network, plan_network
 
 if TYPE_CHECKING:
+    from diagsdp._partition.split import Split
     from diagsdp._problems.quadratic import Quadratic
 
 AUTHORITY_FILES = ("ca.pem", "ca.key")
@@ -47,7 +48,7 @@ class Provisioned:
 
 
 def split(
-    quadratic: "Quadratic",
+    whole: "Quadratic | Callable[[], Split]",
     settings: Settings,
     agents: int,
     out: Path,
@@ -60,9 +61,11 @@ def split(
     kubernetes: bool = False,
     insecure: bool = False,
 ) -> Provisioned:
-    """Cut one owner's problem into parts, and write each with all that its host needs."""
-    from diagsdp._partition.partition import partition as cut
-    from diagsdp._partition.parts import find_shared, locate_parts
+    """Cut one owner's problem into parts, and write each with all that its host needs.
+
+    In place of the problem, `whole` may be a function that cuts it elsewhere. It is called once the rest is checked.
+    """
+    from diagsdp._partition.split import split_here
 
     names = numbered_names(agents)
     if compose and (hosts or orchestrator_host):
@@ -75,10 +78,10 @@ def split(
     network = _plan(places, orchestrator_host, base_port, compose=compose, kubernetes=kubernetes)
 
     with _writing(out, network, insecure=insecure, compose=compose, kubernetes=kubernetes) as writer:
-        parts = cut(quadratic, agents, partition)
-        for name, part, shared in zip(names, parts, find_shared(locate_parts(quadratic, parts)), strict=True):
-            writer.agent_with_part(name, network.agent_keys(name) | _FOLDERS, part, quadratic.ids[shared])
-        job = {"problem": quadratic.problem, "maximize": quadratic.maximize} | _settings_keys(settings)
+        problem, maximize, shares = whole() if callable(whole) else split_here(whole, agents, partition)
+        for name, (part, shared, membership) in zip(names, shares, strict=True):
+            writer.agent_with_part(name, network.agent_keys(name) | _FOLDERS, part, shared, membership=membership)
+        job = {"problem": problem, "maximize": maximize} | _settings_keys(settings)
         writer.orchestrator(network.orchestrator_keys() | job | _FOLDERS, _ORCHESTRATOR_REMARKS)
     return describe_folders(out, list(network.agents), network.notes(), compose=compose, kubernetes=kubernetes)
 

@@ -16,6 +16,7 @@ class Feature(StrEnum):
     UNEQUAL_SIDES = "unequal_sides"  # a cardinality for maxcut
     COMMUNITIES = "communities"
     RELAY = "relay"
+    SPLITS = "splits"  # an agent says which split its shard is of, and the orchestrator checks that
 
 
 ALL_FEATURES = frozenset(Feature)

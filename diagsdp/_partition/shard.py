@@ -12,10 +12,14 @@ import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError
+from diagsdp._base.settings import MAX_AGENTS
+from diagsdp._partition.membership import Membership
 from diagsdp._problems.constraints import Constraints
 from diagsdp._problems.quadratic import Quadratic, RankOne
 
-VERSION = 2  # adds complex numbers, constraints and new problems. A shard that has none of them is still of version 1
+# Version 2 adds complex numbers, constraints and new problems, and version 3 the split that the shard is of. The
+# header's `version` is the oldest that can solve the shard, as older agents refuse a higher one and ignore the split.
+VERSION = 3
 
 _FIRST_PROBLEMS = ("maxcut", "sdp", "qubo", "ising", "modularity")
 _CONSTRAINT_LISTS = ("senses", "limits", "which", "rows", "columns", "values", "numbers")
@@ -36,10 +40,14 @@ def is_shard(path: Path) -> bool:
     return start.startswith(b"PK") and start[_FIRST_NAME_AT:] == _HEADER.encode()
 
 
-def write_shard(file: BinaryIO, part: Quadratic, start: Array | None = None) -> None:
+def write_shard(
+    file: BinaryIO, part: Quadratic, start: Array | None = None, membership: Membership | None = None
+) -> None:
     """The ids must be integers or text. `start` has a row of V for each."""
     is_plain = part.problem in _FIRST_PROBLEMS and not part.is_complex and part.constraints is None
-    header: dict[str, Any] = {"version": 1 if is_plain else VERSION}
+    header: dict[str, Any] = {"version": 1 if is_plain else 2}
+    if membership is not None:
+        header |= {"written_as": VERSION, "membership": membership._asdict()}
     header |= {name: kind(getattr(part, name)) for name, kind in _SCALARS.items()}
     arrays: dict[str, Any] = dict(zip(_COUPLINGS, _csr_arrays(part.couplings), strict=True))
     arrays["diagonal"] = part.diagonal
@@ -62,11 +70,16 @@ def write_shard(file: BinaryIO, part: Quadratic, start: Array | None = None) -> 
 
 
 def load_shard(path: Path) -> tuple[Quadratic, Array | None]:
+    """The part, and its warm start."""
+    return load_whole_shard(path)[:2]
+
+
+def load_whole_shard(path: Path) -> tuple[Quadratic, Array | None, Membership | None]:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             header = json.loads(arrays[_HEADER].tobytes())
             if header["version"] <= VERSION:
-                return _part(header, arrays), arrays.get("start")
+                return _part(header, arrays), arrays.get("start"), _membership(header.get("membership"))
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path and permissions.") from error
     except MemoryError:
@@ -80,6 +93,15 @@ def load_shard(path: Path) -> tuple[Quadratic, Array | None]:
 
 def _as_bytes(value: object) -> Array:
     return np.frombuffer(json.dumps(value, default=int).encode(), np.uint8)
+
+
+def _membership(stored: dict[str, Any] | None) -> Membership | None:
+    if stored is None:
+        return None
+    found = Membership(str(stored["split"]), int(stored["part"]), int(stored["parts"]))
+    if not 1 <= found.part <= found.parts <= MAX_AGENTS:
+        raise ValueError("its number is not among those of its split")
+    return found
 
 
 def _part(header: dict[str, Any], arrays: Mapping[str, Array]) -> Quadratic:

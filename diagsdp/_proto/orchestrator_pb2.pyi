@@ -282,6 +282,31 @@ class Offer(_message.Message):
     CHOICE_SPLIT: Offer.Choice.ValueType  # 3
     """those that `split` found in other parts"""
 
+    @_typing.final
+    class Shard(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        SPLIT_FIELD_NUMBER: _builtins.int
+        PART_FIELD_NUMBER: _builtins.int
+        PARTS_FIELD_NUMBER: _builtins.int
+        split: _builtins.bytes
+        """digest("split:" + the hash that all shards of one split have)"""
+        part: _builtins.int
+        """from 1"""
+        parts: _builtins.int
+        def __init__(
+            self,
+            *,
+            split: _builtins.bytes = ...,
+            part: _builtins.int = ...,
+            parts: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "parts", b"parts", "split", b"split"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DIGESTS_FIELD_NUMBER: _builtins.int
     KEY_CHECK_FIELD_NUMBER: _builtins.int
     FINGERPRINT_FIELD_NUMBER: _builtins.int
@@ -290,6 +315,7 @@ class Offer(_message.Message):
     CHOICE_FIELD_NUMBER: _builtins.int
     FOLDED_POSITIONS_FIELD_NUMBER: _builtins.int
     FOLDED_DIGESTS_FIELD_NUMBER: _builtins.int
+    SHARD_FIELD_NUMBER: _builtins.int
     digests: _builtins.bytes
     """The indices that the agent may share, ascending, 16 bytes each: digest("id:" + the id's text in UTF-8), and
     digest("anchor") for the row that carries linear terms.
@@ -312,6 +338,10 @@ class Offer(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """for the result. They hold no id and no weight"""
 
+    @_builtins.property
+    def shard(self) -> Global___Offer.Shard:
+        """if the agent's matrix is a shard that knows its split"""
+
     def __init__(
         self,
         *,
@@ -323,10 +353,11 @@ class Offer(_message.Message):
         choice: Global___Offer.Choice.ValueType = ...,
         folded_positions: _builtins.bytes = ...,
         folded_digests: _builtins.bytes = ...,
+        shard: Global___Offer.Shard | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["shard", b"shard"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "digests", b"digests", "fingerprint", b"fingerprint", "folded_digests", b"folded_digests", "folded_positions", b"folded_positions", "key_check", b"key_check", "needs", b"needs", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "digests", b"digests", "fingerprint", b"fingerprint", "folded_digests", b"folded_digests", "folded_positions", b"folded_positions", "key_check", b"key_check", "needs", b"needs", "shard", b"shard", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -50,14 +50,24 @@ def test_version_1_opens():
         "anchored": True,
         "rank_one": None,
         "constraints": None,
+        "linear": None,
     }
 
 
-def test_a_newer_version_is_refused(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(shard, "VERSION", 3)
-        save_shard(tmp_path / "part", replace(random_quadratic(0, 3), problem="new"))
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+def test_version_3_opens_and_claims_a_version_that_older_agents_read():
+    sample = SAMPLE.with_name("shard-v3.shard")
+    part, _, membership = shard.load_whole_shard(sample)
+    assert contents(part) == contents(load_shard(SAMPLE)[0])
+    assert membership == ("0123456789abcdef" * 2, 2, 3)
+    assert shard.load_whole_shard(SAMPLE)[2] is None
+    with np.load(sample) as arrays:
+        assert b'"version": 1, "written_as": 3' in arrays["diagsdp_shard"].tobytes()
+
+
+def test_a_newer_version_is_refused(tmp_path):
+    with (tmp_path / "part").open("wb") as file:
+        np.savez(file, diagsdp_shard=np.frombuffer(b'{"version": 4}', np.uint8))
+    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
         load_shard(tmp_path / "part")
 
 
