@@ -8,9 +8,9 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from diagsdp._base.arrays import Array
+from diagsdp._base.blas import blas_threads, limit_late_blas
 from diagsdp._base.errors import RunError
 from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import Settings, check_counts
@@ -47,7 +47,7 @@ def run(
                 threads = threads or _cores()
                 # BLAS threads slow the thin products down. They pay only in factorizing a large dense matrix.
                 dense = quadratic.couplings.nnz > max(1e6, quadratic.size**2 / 20)
-                with threadpool_limits(threads if dense else 1, "blas"):
+                with blas_threads(threads if dense else 1):
                     result = _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
                     return _judged(result, quadratic, settings)
 
@@ -88,6 +88,7 @@ def _run_here(
         commands = coordinator.run()
         command = next(commands)
         while True:
+            limit_late_blas()
             agent.begin(command)
             while not isinstance(report := agent.advance(), Report):
                 pass

@@ -1,5 +1,6 @@
 """Options, callbacks, warm starts, and what a call leaves alone."""
 
+import os
 import pickle
 import random
 import re
@@ -111,3 +112,19 @@ def test_the_examples_in_the_manual(tmp_path, monkeypatch):
     examples = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/python.md").read_text(), re.S)
     assert examples
     exec("\n".join(examples), {})
+
+
+def test_threads_also_limit_a_blas_that_loads_in_mid_run():
+    """The interior-point method loads SciPy's own OpenBLAS. Afterwards each library has its threads back."""
+    program = """if True:
+        import sys, numpy as np, diagsdp, threadpoolctl
+        def counts():
+            return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+        before, during, rng = counts(), set(), np.random.default_rng(0)
+        upper = rng.normal(size=(20, 20)) + 1e6 * np.outer(*[rng.random(20)] * 2)
+        assert "scipy.linalg" not in sys.modules
+        diagsdp.solve(upper + upper.T, tol=1e-9, threads=1, callback=lambda _: during.update(counts()))
+        assert "scipy.linalg" in sys.modules
+        assert (during, counts()) == ({1}, before), (before, during, counts())
+    """
+    subprocess.run([sys.executable, "-c", program], env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, check=True)
