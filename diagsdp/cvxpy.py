@@ -4,11 +4,14 @@ import time
 from importlib import import_module
 from typing import Any, Unpack
 
+import numpy as np
 import scipy.sparse as sp
 
-from diagsdp._api.conic import ConeProgram, FixedDiagonal
+from diagsdp._api.conic.fixed_diagonal import FixedDiagonal
+from diagsdp._api.conic.program import ConeProgram
 from diagsdp._api.solvers import Options, solve_instance
 from diagsdp._base.errors import InfeasibleError, InputError
+from diagsdp._base.outcome import Result
 from diagsdp._console.results import print_result
 from diagsdp._results.summary import summary_json
 
@@ -23,7 +26,7 @@ _ConicSolver: Any = import_module("cvxpy.reductions.solvers.conic_solvers.conic_
 __all__ = ["Diagsdp"]
 
 _TOL = 1e-6  # CVXPY's users read X and the duals, which have fewer right digits than the objective
-_STATUSES = {"optimal": _cvxpy.OPTIMAL, "stalled": _cvxpy.OPTIMAL_INACCURATE}
+_INACCURATE = 1e-3  # the greatest gap and infeasibility of a stalled run that CVXPY may call nearly optimal
 _NOT_FOR_CVXPY = ("offset", "balance", "cardinality")
 
 
@@ -40,6 +43,8 @@ class _OtherForm(InputError, _cvxpy.SolverError):  # type: ignore[misc]
 
 class Diagsdp(_ConicSolver):  # type: ignore[misc]
     """Solves problems in one real or Hermitian semidefinite matrix whose diagonal is fixed at positive values.
+
+    The lift of a problem in 0 and 1, with diag(X) == x, is one of them. There may be a few scalars beside the matrix.
 
     The options of `diagsdp.solve` may be given here or to `problem.solve`, and `tol` is 1e-6. Afterwards
     `problem.solver_stats.extra_stats` is the `Result`, for the objective that CVXPY minimizes.
@@ -71,7 +76,7 @@ class Diagsdp(_ConicSolver):  # type: ignore[misc]
         return data, inverse_data
 
     def solve_via_data(
-        self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: object = None
+        self, data: dict[str, Any], warm_start: object, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
         started = time.perf_counter()
         options: Any = {"tol": _TOL, **self._options, **solver_opts}
@@ -80,16 +85,21 @@ class Diagsdp(_ConicSolver):  # type: ignore[misc]
             options["verbose"] = True
         for name in options.keys() & _NOT_FOR_CVXPY:
             raise InputError(f"Diagsdp takes no option {name!r}. Write it into the CVXPY problem.")
+        cache = {} if solver_cache is None else solver_cache
         try:
             sdp = _recognised(data)
-            result = solve_instance(sdp.instance(), "sdp", False, None, options, started)
+            instance = sdp.instance()
+            if options.get("warm_start") is None or not isinstance(warm_start, bool):
+                options["warm_start"] = _start(warm_start, cache.get(self.name()), len(instance.ids))
+            result = solve_instance(instance, "sdp", False, None, options, started)
         except InfeasibleError:
             return {"status": _cvxpy.INFEASIBLE}
         if verbose:
             print_result(summary_json(result), as_json=False)
+        status, cache[self.name()] = _status(result), result
         x, y = sdp.solution(result)
         return {
-            "status": _STATUSES.get(result.status, _cvxpy.USER_LIMIT),
+            "status": status,
             "value": result.relaxation,
             "primal": x,
             "eq_dual": y[: data["dims"].zero],
@@ -108,18 +118,47 @@ class Diagsdp(_ConicSolver):  # type: ignore[misc]
         return inverted
 
 
+def _start(warm_start: object, earlier: Result | None, rows: int) -> object:
+    """CVXPY keeps this keyword to itself. It is True by default, which asks for the problem's last solution."""
+    if not isinstance(warm_start, bool | np.bool_ | int):
+        return warm_start
+    return earlier if warm_start and earlier and len(earlier.ids) == rows else None
+
+
+def _status(result: Result) -> str:
+    if result.status != "stalled":
+        return str(_cvxpy.OPTIMAL if result.status == "optimal" else _cvxpy.USER_LIMIT)
+    if max(result.gap, result.infeasibility or 0) <= max(_INACCURATE, result.tol):
+        return str(_cvxpy.OPTIMAL_INACCURATE)
+    raise _cvxpy.SolverError(
+        f"Diagsdp stalled far from an optimum, with a gap of {result.gap:.2g} and an infeasibility of "
+        f"{result.infeasibility or 0:.2g}. The minimum is at least {result.bound!r}. {result.warnings[0]}"
+    )
+
+
 def _recognised(data: dict[str, Any]) -> FixedDiagonal:
     cones = data["dims"]
+    program = ConeProgram(
+        data["c"], data["offset"], sp.csr_array(data["A"]), data["b"], cones.zero, cones.nonneg, tuple(cones.psd)
+    )
     if cones.soc or cones.exp or cones.p3d:
-        raise _OtherForm.because("it has a norm, a square, a logarithm or another function that is not linear")
-    if len(cones.psd) != 1:
-        raise _OtherForm.because(f"it has {len(cones.psd) or 'no'} semidefinite constraints (PSD=True counts as one)")
-    matrix = sp.csr_array(data["A"])
+        raise _OtherForm.because(_nonlinear_part(program, cones))
+    if not cones.psd:
+        raise _OtherForm.because("it has no semidefinite constraint")
     try:
-        return FixedDiagonal(
-            ConeProgram(data["c"], data["offset"], matrix, data["b"], cones.zero, cones.nonneg, cones.psd[0])
-        )
+        return FixedDiagonal(program)
     except InfeasibleError:
         raise
     except InputError as reason:
         raise _OtherForm.because(reason) from None
+
+
+def _nonlinear_part(program: ConeProgram, cones: Any) -> str:
+    """CVXPY replaces a function by a new variable in a cone. If the objective has that, it was there."""
+    first = cones.zero + cones.nonneg
+    matrices = first + sum(cones.soc) + np.arange(sum(order**2 for order in cones.psd))
+    in_cones = np.setdiff1d(program.A[first:].indices, program.A[matrices].indices)
+    function = (
+        "a logarithm or an exponential" if cones.exp else "a norm, a square or a power" if cones.soc else "a power"
+    )
+    return f"{'the objective' if program.c[in_cones].any() else 'a constraint'} is not linear, since it has {function}"
