@@ -7,6 +7,8 @@ wherever it holds l too, so sparse recovery (orthogonal least squares) finds tho
 that it does not hold shows in the length. Both attacks run on the sum of the holders' packets, and on each holder's
 own, masked or not. An edge is put down to the holder whose own packets show it best. The attacker gets credit for every
 weight that it has within 0.1%, although it could not always tell which those are.
+
+A second table has the attacks of `holder_attacks.py` on the masked sums themselves, and the comparison of two jobs.
 """
 
 import argparse
@@ -15,6 +17,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from unittest.mock import patch
 
+import holder_attacks
 import numpy as np
 import scipy.sparse as sp
 from page import table, write_section
@@ -56,24 +59,17 @@ class Listener:
 
     def __init__(self):
         self.known, self.views, self.lengths = [], defaultdict(list), defaultdict(list)
-        self.factors = {}
 
     def overhear(self, parts, masks):
-        add_up, send_parts = Exchange.add_up, Exchange.send_parts
-
-        def note_factor(exchange, block, owners=None, slot=None, parts=None):
-            """The certificate scales its parts, by a factor that every agent knows."""
-            if size := np.linalg.norm(exchange.borrowed_parts(block)):
-                self.factors[block.kind] = 1.0 if parts is None else np.linalg.norm(parts) / size
-            return send_parts(exchange, block, owners, slot, parts)
+        add_up = Exchange.add_up
 
         def listen(exchange, block, given, slot=None):
             if exchange.mailbox.agent == 0 and (slot is None or len(exchange.layout.slots) == 1):
-                self._note(exchange, block, given, add_up)
+                self._note(exchange, replace(block, pooled=None), given, add_up)  # Its own edges are no news.
             add_up(exchange, block, given, slot)
 
         features = ALL_FEATURES if masks else ALL_FEATURES - {Feature.MASKS}
-        with patch.multiple(Exchange, add_up=listen, send_parts=note_factor):
+        with patch.object(Exchange, "add_up", listen):
             Simulation(parts, Settings(tol=1e-3, seed=0), trusted=False, features=features).run()
         return self
 
@@ -81,7 +77,7 @@ class Listener:
         self.exchange, known = exchange, block.x[exchange.layout.first_shared :, : block.columns].astype(float)
         size = np.linalg.norm(known) or 1.0  # every exchange counts alike
         self.known.append(known / size)
-        size *= self.factors.get(block.kind) or 1.0
+        size *= block.factor  # The certificate scales its parts, by a factor that every agent knows.
         for source in (SUM, *given):
             add_up(exchange, block, {h: values if source in (h, SUM) else 0 * values for h, values in given.items()})
             view = block.external[:, : block.columns].astype(float) * exchange.constants.scale
@@ -154,6 +150,49 @@ def attack(parts, masks):
     return score
 
 
+def pooled_edges(parts):
+    """The pairs of the first party's vertices that sparse recovery finds joined by the others, in a job with masks."""
+    heard = Listener().overhear(parts, masks=True)
+    layout, known, view = heard.exchange.layout, np.hstack(heard.known), np.hstack(heard.views[SUM])
+    ids, gram = parts[0].ids[layout.order[layout.first_shared :]], known @ known.T
+    weights = np.array([recover(gram, *row) for row in zip(view @ known.T, (view**2).sum(axis=1), strict=True)])
+    rows, columns = np.nonzero((abs(weights) > 0.1) & (abs(weights - weights.T) < 0.1 * abs(weights)))
+    return set(zip(ids[rows].tolist(), ids[columns].tolist(), strict=True))
+
+
+def two_jobs(dealing, old):
+    """An edge that is gone once the last party has left was that party's. The attacker is told nothing."""
+    parts = dealing.parts()
+    gone = pooled_edges(parts) - pooled_edges(parts[:-1])
+    return lambda edge, guess: (tuple(dealing.ends[edge].tolist()) in gone) != (guess == len(parts) - 1)
+
+
+ATTACKS = {
+    "last bits": holder_attacks.last_bits,
+    "versions": holder_attacks.versions,
+    "pieces": holder_attacks.components,
+    "hashes": holder_attacks.hashes,
+}
+SPLITS = {  # each party's share of the edges, and of the vertices
+    "3 equal, same vertices": ((1, 1, 1), 1.0),
+    "4 unequal (10:60:20:10), same vertices": ((10, 60, 20, 10), 1.0),
+    "4 equal, 80% of the vertices each": ((1, 1, 1, 1), 0.8),
+    "4 unequal, 60% of the vertices each": ((10, 60, 20, 10), 0.6),
+}
+
+
+def holder_rows(random):
+    for name, (shares, overlap) in SPLITS.items():
+        dealing = holder_attacks.Dealing.random(shares, overlap, 300 if overlap == 1 else 400, random)
+        compared, chance = dealing.score(two_jobs(dealing, False))
+        scores = [[dealing.score(attack(dealing, old))[0] for old in (True, False)] for attack in ATTACKS.values()]
+        noise = 2 * (chance * (1 - chance) / len(dealing.suspects)) ** 0.5
+        row = [name, len(dealing.suspects), f"{chance:.0%} ± {100 * noise:.0f}"]
+        row += [*(f"{before:.0%} / {now:.0%}" for before, now in scores), f"{compared:.0%}"]
+        print(*row, sep=" | ", flush=True)
+        yield row
+
+
 def describe(open_, masked):
     def named(score):
         return f"{score.named / score.contested:.0%}" if score.contested else "–"
@@ -188,6 +227,9 @@ def main():
     ]
     if page:
         write_section("leakage", table(header, rows), page)
+    rows = list(holder_rows(np.random.default_rng(0)))
+    if page:
+        write_section("holders", table(["parties", "edges", "chance", *ATTACKS, "two jobs"], rows), page)
 
 
 if __name__ == "__main__":

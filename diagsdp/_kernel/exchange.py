@@ -10,6 +10,7 @@ from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import _exchange
 
 heavy_ball_step, multiply_precisely, add = _exchange.heavy_ball_step, _exchange.multiply_precisely, _exchange.add
+add_products, quadratic_forms = _exchange.add_products, _exchange.quadratic_forms
 
 _NO_NOISE = np.zeros(0, np.int16)
 

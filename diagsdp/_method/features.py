@@ -1,5 +1,6 @@
 """What a daemon can do beyond the first release. A job uses what all its agents have announced."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 
 from diagsdp._base.errors import InputError
@@ -17,9 +18,25 @@ class Feature(StrEnum):
     COMMUNITIES = "communities"
     RELAY = "relay"
     SPLITS = "splits"  # an agent says which split its shard is of, and the orchestrator checks that
+    POOLING = "pooling"  # what masked sums decode to does not depend on which agent holds which edge
 
 
 ALL_FEATURES = frozenset(Feature)
+
+
+THE_ORCHESTRATOR = "the orchestrator"  # in a list of daemons, beside the agents' names
+COMPARISON_WARNING = (
+    "masks hide who holds an edge only within this job. Whoever compares it with a job before or after a party joins "
+    "or leaves can work out that party's edges"
+)
+
+
+def leak_warning(outdated: Sequence[str]) -> str:
+    """For a masked job in which these daemons lack `POOLING`."""
+    return (
+        "this job leaks which party holds which edge, in spite of its masks, because the release of diagsdp on "
+        f"{', '.join(outdated)} is too old. Upgrade it there"
+    )
 
 
 class MissingFeature(InputError):

@@ -67,6 +67,7 @@ def _part(whole: Quadratic, held: Indices, at_home: Array, couplings: sp.csr_arr
         diagonal=np.where(at_home, whole.diagonal[held], 0.0),
         constant=whole.constant if first else 0.0,
         linear=None,
+        qubo_terms=None,
         rank_one=rank_one and RankOne(rank_one.weight, np.where(at_home, rank_one.vector[held], 0.0)),
     )
 

@@ -35,6 +35,8 @@ def formulate(
         raise InputError(f"{instance.source} has linear rows, and {problem} takes none. Solve it as qubo or ising.")
     linear = on_spins(instance.linear, problem == "ising") if instance.linear else None
 
+    qubo_terms = np.append(own, constant) * (-1.0 if maximize else 1.0) if problem == "qubo" else None
+
     if problem == "maxcut":  # w·(1 − s_i s_j)/2, which sums to ⟨L/4, ss'⟩
         diagonal = _degrees(upper) / 4
         upper.data /= -4
@@ -68,6 +70,7 @@ def formulate(
         anchored,
         constraints=implied_constraints(linear) if linear else instance.constraints,
         linear=linear,
+        qubo_terms=qubo_terms,
     )
 
 

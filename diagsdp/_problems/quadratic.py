@@ -44,6 +44,9 @@ class Quadratic:
     # Rows on the spins of the ids, with the anchor at +1. They decide which assignments count. `constraints` has what
     # they imply for X, which may allow more. A part has only its share of `constraints`.
     linear: LinearRows | None = None
+    # What a QUBO's couplings to the anchor and `constant` were summed from, beside its edges: the user's linear term of
+    # each id and then the user's constant, negated if `maximize`. With these, masks can form those sums exactly.
+    qubo_terms: Floats | None = None
 
     @property
     def size(self) -> int:

@@ -28,6 +28,8 @@ class Survey(_message.Message):
     If all agents have the feature `masks`, they exchange keys (KEY) in an epoch's first command and mask their reports
     until Begin says otherwise. `vertices` and `entries` are then rough, `rank_one` has 0 for the sum, and there is no
     `lipschitz`. The masked `owned`, `rank_one_mass`, `diagonal_mass` and `lipschitz_sum` take their place.
+    With the feature `pooling`, `entries` leaves out the masked edges, which `pooled_entries` counts, and `conflicts` has
+    all pairs that a masked edge could join. Among three agents or more, Arrange then reports `lipschitz`.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -139,6 +141,8 @@ class Arrange(_message.Message):
     With Begin.unordered the sums go as TALLY, masked links get SCALES, and it also reports
     `slots` (their number), `elsewhere` (the part of `mass` that a row's owner does not hold) and `unordered` (the part
     on edges whose two ends would move in the same exchange if there were no slots).
+    With masks and the feature `pooling`, the first TALLY has two more columns, the sums of |M_jl| and of its square over
+    the masked edges. In a QUBO of three agents or more, a TALLY of the linear terms comes before it.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -51,6 +51,7 @@ def test_version_1_opens():
         "rank_one": None,
         "constraints": None,
         "linear": None,
+        "qubo_terms": None,
     }
 
 

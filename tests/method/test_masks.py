@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.stats import chisquare
 from support.quadratics import quadratic_of, random_matrix, same_vertices, scatter
 from support.soundness import assert_sound
@@ -14,9 +15,11 @@ from support.soundness import assert_sound
 from diagsdp._base.errors import ProtocolError, RunError
 from diagsdp._base.record import record
 from diagsdp._base.settings import Settings
+from diagsdp._kernel import Matrix
 from diagsdp._kernel import exchange as kernel
 from diagsdp._method.descent.commands import Measure
-from diagsdp._method.exchange import fixed_point, masks, sums
+from diagsdp._method.exchange import exact, fixed_point, masks, sums
+from diagsdp._method.exchange.pool import Pool
 from diagsdp._method.exchange.row_masks import DITHER, add_masked
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.messages import Kind, Report
@@ -64,6 +67,28 @@ def test_overflow_is_an_error(words, value):
     kernel.encode(np.array([[0.999]]), exponents, (1, words), 2)
     with pytest.raises(OverflowError):
         kernel.encode(np.array([[value]]), exponents, (1, words), 2)
+
+
+@pytest.mark.parametrize("span", [1, 30, 1000])
+def test_the_addends_of_an_exact_total_add_up_to_its_terms(span):
+    random = np.random.default_rng(span)
+    terms = np.ldexp(random.uniform(-1, 1, 300), random.integers(-span - 70, span, 300))
+    assert sum(map(Fraction, exact.total(terms).addends)) == sum(map(Fraction, terms))
+
+
+@pytest.mark.parametrize(("words", "length"), [(1, 50), (2, 50), (1, 2**15 + 1)])
+def test_a_pool_s_products_have_each_term_rounded_to_a_unit_unless_the_row_is_very_long(words, length):
+    random, exponent = np.random.default_rng(words), 12 - 64 * words
+    weights, x = random.normal(size=length) * 10.0 ** random.uniform(-9, 0, length), random.uniform(-1, 1, (length, 8))
+    pool = Pool(Matrix.of(sp.csr_array((weights, (0 * np.arange(length), np.arange(length))), (length,) * 2)), None)
+    integers, first = np.zeros((1, 1, words), np.uint64), np.zeros(1, np.int32)
+    assert kernel.add_products(pool.field(x), first, 1.0, first + exponent, 2, integers)
+    terms = np.ldexp(weights * x[:, 0], -exponent)
+    if length <= 2**15:
+        assert as_integer(integers) == sum(map(round, terms.tolist()))
+    else:
+        assert abs(as_integer(integers) - sum(map(Fraction, terms))) <= 1
+    assert not kernel.add_products(pool.field(x), first, 1e9, first + exponent, 2, integers)
 
 
 @record
@@ -182,10 +207,10 @@ def test_an_owner_gets_the_true_sums_within_the_stated_error(count, step):
     iterate = arranged(parts, replace(SHORT, step=step)).agents[0]._setup.iterate
     site, block = iterate.site, iterate.block
     order = site.layout.order
-    others = (matrix - parts[0].couplings.toarray())[np.ix_(order, order)] / site.constants.scale
+    pooled = matrix[np.ix_(order, order)] / site.constants.scale  # The owner's own edges are masked too.
     np.testing.assert_array_equal(site.totals.diagonal, problem.diagonal[order])
-    np.testing.assert_allclose(site.totals.elsewhere, abs(others).sum(axis=1), rtol=1e-14)
-    error = abs(block.external - others @ block.x).max(axis=1)
+    np.testing.assert_allclose(site.totals.elsewhere, abs(pooled).sum(axis=1), rtol=1e-14)
+    error = abs(block.external - pooled @ block.x).max(axis=1)
     assert (error <= (site.exchange.part_error(block) + 4 * np.finfo(block.x.dtype).eps) * site.metric).all()
     assert site.exchange.part_error(block) < 1e-10
     assert step == "auto" or not site.totals.leftover.any()
@@ -205,8 +230,8 @@ def test_the_orchestrator_gets_totals_and_rough_sizes():
     Simulation(parts, SHORT, trusted=False, on_command=lambda *given: seen.append(given)).run()
     reports = next(reports for command, reports in seen if isinstance(command, Survey))
     survey = Surveyed.merged(reports, "abc")
-    assert (survey.owned, survey.weight) == (40, math.fsum(part.weight for part in parts))
-    assert all(math.log2(size).is_integer() for size in (*survey.entries, *survey.vertices))
+    assert (survey.owned, survey.weight) == (40, math.fsum(abs(w) / 2 for part in parts for w in part.couplings.data))
+    assert all(math.log2(size).is_integer() for size in (*survey.entries, *survey.vertices) if size)
 
 
 def test_many_agents_sum_through_the_first(monkeypatch):

@@ -81,7 +81,7 @@ class Answer:
         is_complex = site.constants.complex
         signs = spins[position].astype(complex if is_complex else float)
         is_grouping = part.problem == "communities"  # The labels are then groups, and `groups/` computes their value.
-        value = 0.0 if is_grouping else float(np.vdot(signs, part.couplings @ signs).real) / site.constants.scale
+        value = 0.0 if is_grouping else site.value_of(spins, part.couplings)
         if site.sigma and not is_grouping:
             column = site.block(1, np.float64, Kind.SPINS)
             column.x[:, 0] = spins
@@ -157,7 +157,8 @@ def _unscaled(site: Site, y: Floats) -> Floats:
 def _objective(site: Site, factor: Block) -> Steps[float]:
     y = np.zeros(site.matrix.size)
     site.threads.map(lambda rows: factor.local.measure(rows.start, rows.stop, y, None), site.chunks(len(y)))
-    return float(y.sum()) + (yield from _rank_one_objective(site, factor))
+    objective: float = site.with_pool(float(y.sum()), factor.x)
+    return objective + (yield from _rank_one_objective(site, factor))
 
 
 def _rank_one_objective(site: Site, block: Block) -> Steps[float]:

@@ -20,7 +20,8 @@ from diagsdp._method.setup.agent import Purpose, Setup
 class Prover:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._iterate = setup, expect(setup.iterate)
-        self._slack = Slack(self._iterate.site)
+        salt = b"" if setup.mailbox.alone else setup.random(Purpose.SALT).bytes(32)
+        self._slack = Slack(self._iterate.site, salt)
         self._ordering = Ordering(self._slack.private, self._slack.private, setup.threads, keeping=True)
         self._run: LanczosRun | compat.Run | None = None
         self._attempt = 0

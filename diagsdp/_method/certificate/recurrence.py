@@ -16,6 +16,7 @@ from diagsdp._kernel import certificate as kernel
 from diagsdp._method import tuning
 from diagsdp._method.certificate.private_rows import Eliminated, Preconditioned
 from diagsdp._method.certificate.slack import spans_of
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.local.layout import Span
 from diagsdp._method.local.site import Site
@@ -141,12 +142,15 @@ class Recurrence:
         shared, scale = slice(site.layout.first_shared, site.owned), ahead * self._wire_norm
         parts = site.exchange.borrowed_parts(block)
         read = [block.x[shared.start :], block.x[self._private.border]] if self._private else [block.x]
+        block.factor = scale
         if all(scale * float(abs(rows).max(initial=0)) <= PART_LIMIT / 2 for rows in read):
             product += ahead * float(np.vdot(block.x[site.owned :].astype(np.float64), parts))
-        else:
-            product, parts[:] = math.inf, 0
-        yield from site.sums.start(Kind.PROBE, _flagged([product]))
-        yield from site.exchange.send_parts(block, parts=parts * scale)
+            flag, own = _flagged([product])
+            addends = exact.joined(flag, site.with_pool(own, block.x, ahead))
+        else:  # The flag ends the attempt after this exchange, so the block is of no more use.
+            addends, parts[:], block.x[shared.start :] = _flagged([math.inf]), 0, 0
+        yield from site.sums.start(Kind.PROBE, addends)
+        yield from site.exchange.send_parts(block, parts=parts)
         yield from site.exchange.collect_parts(block)
         (total,) = _unflagged((yield from site.sums.finish(Kind.PROBE)))
         probes.previous.x[shared] += probes.terms[shared, :1] / self._wire_norm * block.external

@@ -16,8 +16,8 @@ from diagsdp._method.local.site import CHUNK, Site
 class Slack:
     """An agent's share of M − Diag(y) + δD. The weights may change between proofs, but their pattern does not."""
 
-    def __init__(self, site: Site) -> None:
-        self.site = site
+    def __init__(self, site: Site, salt: bytes = b"") -> None:
+        self.site, self._salt = site, salt
         self.private = site.layout.first_shared  # This many rows are private, and they come first.
 
     def diagonal(self, y: Floats, shift: float) -> Floats:
@@ -25,7 +25,11 @@ class Slack:
         return shift * self.site.metric - y
 
     def fingerprint(self, y: Floats, shift: float) -> list[int]:
-        """The SHA-256 hash of the matrix, y and δ, as eight 32-bit words."""
+        """The SHA-256 hash of the salt, the matrix, y and δ, as eight 32-bit words.
+
+        Other agents see the sum of these hashes, and without a secret salt they could test guesses at the matrix.
+        The masked edges enter through y and the rows' totals, which do not depend on who holds them.
+        """
         site, whole = self.site, self._matrix_hash.copy()
         for array in (y, np.array([shift, site.sigma]), *([site.totals.u] if site.sigma else [])):
             whole.update(np.ascontiguousarray(array).data)
@@ -34,7 +38,9 @@ class Slack:
     @cached_property
     def _matrix_hash(self) -> "hashlib._Hash":
         """It is computed once. The weights change only with the constraints' multipliers, and then y changes too."""
-        matrix, digest = self.site.matrix, hashlib.sha256()
+        matrix, digest = self.site.matrix, hashlib.sha256(self._salt)
+        if self.site.totals.pooled.any():
+            digest.update(np.array([self.site.totals.pooled, self.site.totals.pooled_squares]).data)
         for array in (matrix.starts, matrix.columns, matrix.weights, matrix.imaginary):
             if array is not None:
                 compact = _compact(array)

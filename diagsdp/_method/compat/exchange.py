@@ -21,6 +21,11 @@ def all_can_mask(features: frozenset[Feature]) -> bool:
     return {Feature.MASKS, Feature.UNORDERED} <= features
 
 
+def all_can_pool(features: frozenset[Feature]) -> bool:
+    """A daemon of release 0.2.0 can mask, but it rounds sums over its own edges and treats them apart."""
+    return Feature.POOLING in features
+
+
 def fewer_figures(arranged: Arranged) -> Arranged:
     return Arranged(arranged.trace, arranged.mass, arranged.stale)
 

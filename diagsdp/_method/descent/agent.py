@@ -27,8 +27,11 @@ class Sweeper:
                 iterate.restart()
                 return Figures()
             case commands.MeasureGraph():
-                mass = iterate.site.totals.mass
-                return commands.GraphShape(iterate.site.matrix.breadth(), float(mass @ mass))
+                site, mass = iterate.site, iterate.site.totals.mass
+                # No agent may search the masked edges. In a random graph the widest front has about half of the rows.
+                return commands.GraphShape(
+                    site.matrix.breadth() + len(site.exchange.pooled_rows) / 2, float(mass @ mass)
+                )
             case commands.Sweep():
                 require(all(1 <= omega < 2 for omega in command.omegas), "an ω outside [1, 2)")
                 return (yield from iterate.sweep(command))

@@ -6,6 +6,7 @@ from diagsdp._base.arrays import Array, Floats
 from diagsdp._base.record import record
 from diagsdp._base.settings import MAX_AGENTS
 from diagsdp._kernel import exchange as kernel
+from diagsdp._method.exchange.exact import Exact, addends_of
 
 ONLY_ROW = np.zeros(1, np.int32)  # selects the one row of a table that holds a single list
 _SHORT = 64  # the longest list that a report holds exactly. The protocol fixes it
@@ -18,9 +19,15 @@ class FixedPoint:
     words: int
     exponent: int
 
-    def encode(self, values: Array) -> Array:
+    def encode(self, values: Array | Exact) -> Array:
         """Raises OverflowError if a value does not fit, or is not finite."""
-        row = np.asarray(values, np.float64).reshape(1, -1)
+        integers, *others = map(self._encode, addends_of(values))
+        for other in others:
+            kernel.add(integers, ONLY_ROW, other, False)
+        return integers
+
+    def _encode(self, values: Floats) -> Array:
+        row = np.ascontiguousarray(values).reshape(1, -1)
         carry_bits = MAX_AGENTS.bit_length()  # left free, so that the sum over all agents cannot overflow
         return kernel.encode(row, np.array([self.exponent], np.int32), (row.size, self.words), carry_bits)
 

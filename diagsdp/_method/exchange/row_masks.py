@@ -1,7 +1,7 @@
 """Masked sums for shared rows. A link that has a row with three holders or more carries all its parts as integers."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import RunError
 from diagsdp._base.record import record
+from diagsdp._kernel import Field
 from diagsdp._kernel import exchange as kernel
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Mailbox, Shape, Steps
 from diagsdp._method.messages import Kind
 from diagsdp._method.topology import Seat
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from diagsdp._method.exchange.masks import Masks
 
 DITHER = 2**15  # the largest noise that is added to a masked part, in units of its last place
+_POOL_ERROR = 2**15  # the most that rounding each term adds to a pool's product, in the same units
 _UNBOUNDED = 126  # a block that states no limit is taken to stay below 2^126, near the end of float32's range
 _TALLY_WORDS, _TALLY_BITS = 3, 170  # with these, a tally holds any entry above 2^−117 of its limit exactly
 _LEAST_SCALE, _SCALE_STEP = 2, 3  # a row's scale is 2^(2 + 3k). Most rows have k = 0, which reveals nothing of them
@@ -62,12 +65,19 @@ class RowMasks:
     def error(self, encoding: Encoding, floor: float) -> float:
         """The most that rounding and dither add to a sum, in units of the row's D_j = mass + floor."""
         scale = max(2.0**_SCALE_STEP, 2.0**_LEAST_SCALE / floor)
-        return (len(self._mailbox.names) - 1) * (DITHER + 1) * 2.0**encoding.exponent * scale
+        agents = len(self._mailbox.names)
+        units = (agents - 1) * (DITHER + 1) + agents * _POOL_ERROR
+        return units * 2.0**encoding.exponent * scale
 
     def encode_parts(self, parts: Floats, columns: int, scales: Array, encoding: Encoding) -> Array:
         """An exact sum would show each holder's rounding errors, and so which edges lie together. Dither hides them."""
         noise = self._dither.take((len(parts), columns), "<i2")
         return self._encode(parts, scales + encoding.exponent, (columns, encoding.words), noise)
+
+    def add_pooled(self, integers: Array, pool: Field, rows: Indices, factor: float, exponents: Array) -> None:
+        """Add `factor` times the products of these rows with the agent's masked edges."""
+        if not kernel.add_products(pool, rows.astype(np.int32, copy=False), factor, exponents, self._spare, integers):
+            raise self._overflow()
 
     def cover(self, integers: Array, owner: int, kind: Kind, keys: Indices, piece: Hashable) -> Array:
         """Mask the rows with these `keys`, as a packet's values. `piece` names that set of rows, for a cache."""
@@ -85,17 +95,33 @@ class RowMasks:
                 self.masks.cover(integers, rows, partner, f"rows {owner} {kind.value}")
         return integers.reshape(len(integers), -1)
 
-    def encode_tally(self, table: Floats, limit: float) -> Array:
-        return self._encode(table, _tally_exponents(len(table), limit), (table.shape[1], _TALLY_WORDS))
+    def encode_tally(self, table: Floats, rows: Indices, terms: Mapping[int, exact.Terms], limit: float) -> Array:
+        """These rows of the table. The `terms` are added to their columns exactly, once each is rounded to a unit."""
+        exponent, every = tally_exponent(limit), np.arange(len(rows), dtype=np.int32)
+        exponents = _tally_exponents(len(rows), limit)
+        integers = self._encode(table[rows], exponents, (table.shape[1], _TALLY_WORDS))
+        places = np.full(len(table) if terms else 0, -1)
+        for column, given in terms.items():
+            places[rows] = every
+            chosen, values = given.at(places >= 0)
+            rounded = exact.Terms(places[chosen], np.ldexp(np.rint(np.ldexp(values, -exponent)), exponent))
+            sums = integers[:, column : column + 1].copy()
+            for addend in exact.totals(rounded, len(rows)).addends:
+                kernel.add(sums, every, self._encode(addend[:, None].copy(), exponents, (1, _TALLY_WORDS)), False)
+            integers[:, column : column + 1] = sums
+        return integers
 
     def _encode(self, values: Floats, exponents: Array, shape: tuple[int, int], *noise: Array) -> Array:
         try:
             return kernel.encode(values, exponents, shape, self._spare, *noise)
         except OverflowError:
-            raise RunError(
-                f"{self._mailbox.names[self._mailbox.agent]} has a sum that is too large to be masked, or NaN. "
-                "Please report this. Agents that all set trust_peers use no masks."
-            ) from None
+            raise self._overflow() from None
+
+    def _overflow(self) -> RunError:
+        return RunError(
+            f"{self._mailbox.names[self._mailbox.agent]} has a sum that is too large to be masked, or NaN. "
+            "Please report this. Agents that all set trust_peers use no masks."
+        )
 
 
 def add_masked(parts: list[tuple[Indices, Array]], exponents: Array, columns: int) -> Floats:
@@ -114,16 +140,19 @@ def tally(
     table: Floats,
     limit: float,
     order: str,
+    terms: Mapping[int, exact.Terms],
 ) -> Steps[Floats]:
     """For each row of `table`, the sum of the other holders' rows, if this agent owns it.
 
     `links` has the borrowed rows by owner, and the owned rows by holder. `order` names their order, for a cache.
+    `terms` are further terms of some columns, on rows with three holders or more. The owner's own count too.
     """
     (owners, holders), columns = links, table.shape[1]
     for owner, rows in owners.items():
-        values = table[rows]
         if masks and owner in masks.owners:
-            values = masks.cover(masks.encode_tally(values, limit), owner, Kind.TALLY, keys[rows], order)
+            values = masks.cover(masks.encode_tally(table, rows, terms, limit), owner, Kind.TALLY, keys[rows], order)
+        else:
+            values = table[rows]
         yield mailbox.post(owner, Kind.TALLY, values)
     sums, masked = np.zeros(table.shape), []
     for holder, rows in holders.items():
@@ -133,8 +162,10 @@ def tally(
             masked.append((rows, values))
         else:
             sums[rows] += values
-    if masked:
+    if masks and masked:
         rows = np.unique(np.concatenate([rows for rows, _ in masked]))
+        if terms:
+            masked.append((rows, masks.encode_tally(np.zeros(table.shape), rows, terms, limit).reshape(len(rows), -1)))
         placed = [(np.searchsorted(rows, own), values) for own, values in masked]
         sums[rows] += add_masked(placed, _tally_exponents(len(rows), limit), columns)
     return sums

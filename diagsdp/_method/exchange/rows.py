@@ -4,9 +4,10 @@ The agents that have a row are its *holders*. One of them *owns* it and updates 
 A holder sends its part of g_j to the owner (`send_parts`, `collect_parts`), and the owner sends the new row back
 (`push`, `pull`). V, the rounding's replicas and the certificate's probes all travel this way, each in a `Block`.
 Where a row has three holders or more, `send_parts` masks the parts, and the owner can read only their sum.
+The products with an agent's masked edges (`pool.py`) go into that sum too, the owner's own included.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
 from diagsdp._kernel import Field
 from diagsdp._kernel.exchange import multiply_precisely
+from diagsdp._method.exchange.exact import Terms
 from diagsdp._method.exchange.mailbox import Mailbox, Shape, Steps
 from diagsdp._method.exchange.row_masks import Encoding, RowMasks, add_masked, tally
 from diagsdp._method.local.layout import Layout, Span
@@ -55,11 +57,13 @@ class Block:
     x: Array
     columns: int  # the columns in use. The rest of a row is zero padding
     kind: Kind  # the kind of packet that carries its rows. The holders' parts of M·x travel as the kind before it
-    local: Field  # multiplies by this agent's couplings alone
+    local: Field  # multiplies by this agent's couplings alone, apart from its masked edges
     whole: Field  # also adds `external` and the rank-one term, which gives all of M·x on the owned rows
-    external: Array  # the other holders' parts, for the owned shared rows
+    external: Array  # for the owned shared rows: the other holders' parts, and those of all masked edges
     z: Array  # Σ u_j·x_j over all agents
     limit: float  # a bound on the entries of x that is the same at all agents. It sets the scale of masked parts
+    pooled: Field | None = None  # multiplies by this agent's masked edges, if it has any
+    factor: float = 1.0  # parts are multiplied by this before they travel, so `external` is too
 
 
 @dataclass
@@ -72,6 +76,7 @@ class Exchange:
     keys: Array  # for each shared row, a name that all its holders agree on
     masks: RowMasks | None
     scales: Array  # for each shared row, the exponent that scales its parts when they are masked
+    pooled_rows: Indices  # the owned rows at which some agent has a masked edge
 
     @property
     def owned(self) -> int:
@@ -94,23 +99,29 @@ class Exchange:
     def send_parts(
         self, block: Block, owners: list[int] | None = None, slot: int | None = None, parts: Array | None = None
     ) -> Steps[None]:
-        """Send the owners this agent's part of M·x for the rows that it borrows, or else the given `parts`."""
+        """Send the owners this agent's part of M·x for the rows that it borrows. `parts` may be `borrowed_parts`."""
         kind = Kind(block.kind - 1)
         for owner in self.owners if owners is None else owners:
             piece = self.owners[owner].piece(slot)
             rows = self.owners[owner].rows[piece]
             masks = self.masks if self.masks and owner in self.masks.owners else None
             values = self._products(block, rows, bool(masks)) if parts is None else parts[rows - self.owned]
+            if block.factor != 1:
+                values = values * block.factor
             if masks:
-                shared = rows - self.layout.first_shared
-                integers = masks.encode_parts(values, block.columns, self.scales[shared], self._encoding(block))
+                shared, encoding = rows - self.layout.first_shared, self._encoding(block)
+                integers = masks.encode_parts(values, block.columns, self.scales[shared], encoding)
+                if block.pooled:
+                    masks.add_pooled(
+                        integers, block.pooled, rows, block.factor, self.scales[shared] + encoding.exponent
+                    )
                 values = masks.cover(integers, owner, kind, self.keys[shared], slot)
             else:
                 values = values[:, : block.columns].astype(block.x.dtype, copy=False)
             yield self.mailbox.post(owner, kind, values, piece.start)
 
     def borrowed_parts(self, block: Block) -> Array:
-        """This agent's products for the rows that it borrows, as `send_parts` would compute them."""
+        """This agent's products for the rows that it borrows, to which `send_parts` adds those of its masked edges."""
         rows = np.arange(self.owned, len(self.layout.order), dtype=np.int32)
         return self._products(block, rows, bool(self.masks and self.masks.owners)) if len(rows) else block.x[:0].copy()
 
@@ -136,14 +147,24 @@ class Exchange:
         return Shape(block.columns, self._encoding(block).words if self.masks and holder in self.masks.holders else 0)
 
     def add_up(self, block: Block, parts: dict[int, Array], slot: int | None = None) -> None:
-        """Set `block.external` to the sum of the holders' parts. Masks cancel only if all are of one exchange."""
+        """Set `block.external` to the sum of the holders' parts. Masks cancel only if all are of one exchange.
+
+        The owner's own masked edges are multiplied by `block.x` as it is now, so that must be what the holders had.
+        """
         offset = self.layout.first_shared
         span = Span(offset, self.owned, 0, 0) if slot is None else self.layout.slots[slot]
         within = slice(span.first - offset, span.last - offset)
         held = [(rows - span.first, parts[holder]) for holder, rows, _ in self._held(slot)]
         external = block.external[within, : block.columns]
         if masked := [(rows, values) for rows, values in held if values.dtype == np.uint64]:
-            external[:] = add_masked(masked, self.scales[within] + self._encoding(block).exponent, block.columns)
+            encoding = self._encoding(block)
+            exponents = self.scales[within] + encoding.exponent
+            if block.pooled:
+                rows = np.arange(span.first, span.last, dtype=np.int32)
+                own = np.zeros((len(rows), block.columns, encoding.words), np.uint64)
+                expect(self.masks).add_pooled(own, block.pooled, rows, block.factor, exponents)
+                masked.append((rows - span.first, own.reshape(len(rows), -1)))
+            external[:] = add_masked(masked, exponents, block.columns)
         else:
             external[:] = 0
         for rows, values in held:
@@ -175,21 +196,26 @@ class Exchange:
         for holder, link in self.holders.items():
             fractions = np.rint(_FULL * block.x.take(link.rows, axis=0)[:, :width]).astype("<i2")
             yield self.mailbox.post(holder, Kind.COARSE, fractions.view("<u8"), stream=block.kind)
+        if len(self.pooled_rows):  # A masked edge must meet the same values, whoever holds it.
+            fractions = np.rint(_FULL * block.x[self.pooled_rows, :width]).astype("<i2")
+            block.x[self.pooled_rows, :width] = fractions * np.float32(1 / _FULL)
         for owner, link in self.owners.items():
             shape = Shape(width // 4, 1)
             words = yield from self.mailbox.receive(owner, Kind.COARSE, 0, len(link.rows), shape, block.kind)
             block.x[link.rows, :width] = words.view("<i2") * np.float32(1 / _FULL)
 
-    def sum_at_owners(self, table: Floats, limit: float) -> Steps[Floats]:
+    def sum_at_owners(self, table: Floats, limit: float, terms: Mapping[int, Terms] | None = None) -> Steps[Floats]:
         """Add up the holders' tables, which have a row for each of their rows. Returns the owned rows' sums.
 
-        No sum of absolute values may exceed `limit`, which is the same at all agents.
+        No sum of absolute values may exceed `limit`, which is the same at all agents. What comes from masked edges
+        must not be summed beforehand, but given as further `terms` of a column.
         """
         shared = self.layout.first_shared
         owners = {peer: link.rows - shared for peer, link in self.owners.items()}
         holders = {peer: link.rows - shared for peer, link in self.holders.items()}
         sums, own = table[: self.owned].astype(float), table[shared:] + 0.0
-        others = yield from tally(self.mailbox, self.masks, (owners, holders), self.keys, own, limit, "by slot")
+        terms = {column: Terms(rows - shared, values) for column, (rows, values) in (terms or {}).items()}
+        others = yield from tally(self.mailbox, self.masks, (owners, holders), self.keys, own, limit, "by slot", terms)
         sums[shared:] += others[: self.owned - shared]
         return sums
 

@@ -34,11 +34,12 @@ class Sums:
             self._mailbox.allow(peer, Kind.ADDEND, 0, 1)
 
     def start(self, stream: Kind, values: Array) -> Steps[None]:
+        """`values` may also be `Exact`."""
         assert stream not in self._own
         own = np.array(values, np.float64).reshape(1, -1)
         if self._masks:
             try:
-                integers = SCALED.encode(own)
+                integers = SCALED.encode(values)
             except OverflowError:
                 raise RunError("a sum over the agents is too large to be masked. Please report this.") from None
             self._masks.cover_addend(integers, f"sums {stream.value}")

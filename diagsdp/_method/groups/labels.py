@@ -4,6 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from diagsdp._base.arrays import Floats, Indices
+from diagsdp._kernel import Matrix
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.groups.commands import Grouped
 from diagsdp._method.local.site import Site
@@ -24,15 +26,17 @@ def spread_labels(site: Site, labels: Indices) -> Steps[Indices]:
     return block.x[:, 0].clip(0, LABEL_LIMIT).astype(np.int64)
 
 
-def edge_ends(site: Site, labels: Indices) -> tuple[Indices, Indices]:
+def edge_ends(matrix: Matrix, labels: Indices) -> tuple[Indices, Indices]:
     """The labels of the row and of the column of each stored entry."""
-    return np.repeat(labels, np.diff(site.matrix.starts)), labels[site.matrix.columns]
+    return np.repeat(labels, np.diff(matrix.starts)), labels[matrix.columns]
 
 
 def inner_objective(site: Site, labels: Indices) -> float:
-    """The sum of the agent's couplings within groups."""
-    first, second = edge_ends(site, labels)
-    return float(site.matrix.weights[first == second].sum())
+    """The sum of the agent's couplings within groups. It may be `Exact`."""
+    objective = float(site.matrix.weights[np.equal(*edge_ends(site.matrix, labels))].sum())
+    if site.pool:
+        objective += exact.total(site.pool.matrix.weights[np.equal(*edge_ends(site.pool.matrix, labels))])
+    return objective
 
 
 def number_groups(site: Site, labels: Indices, count: int) -> Steps[tuple[Indices, Grouped]]:
@@ -74,9 +78,12 @@ def connected_components(site: Site, labels: Indices, random: np.random.Generato
     """Split groups into connected components, which never lowers modularity. Returns their labels and their number.
 
     Each row draws a random name, and the least name spreads over its component. Holders propose names to a row's owner,
-    who learns only sums, so each proposal goes into a random cell with a count. None means that the rounds ran out.
+    who learns only sums, so each proposal goes into one of a few cells with a count. A name crosses one masked edge
+    in a round, and each such edge proposes by itself. None means that the rounds ran out.
     """
     local = _local_components(site, labels)
+    ends, neighbours = (site.pool.rows, site.pool.matrix.columns) if site.pool else np.zeros((2, 0), int)
+    is_inner = labels[ends] == labels[neighbours]
     drawn = random.integers(LABEL_LIMIT, size=site.owned)
     owned_names, agents = drawn, len(site.mailbox.names)
     for number in range(_MAX_ROUNDS):
@@ -84,15 +91,17 @@ def connected_components(site: Site, labels: Indices, random: np.random.Generato
         least = np.full(site.matrix.size, LABEL_LIMIT)
         np.minimum.at(least, local, names)
         proposing = np.flatnonzero(least[local] < names)
-        yield from site.sums.start(SUMS, np.array([len(proposing)]))
+        lowering = is_inner & (names[neighbours] < names[ends])
+        yield from site.sums.start(SUMS, np.array([len(proposing) + np.count_nonzero(lowering)]))
 
-        # With many agents every cell could have a collision, so in every other round most of them propose nothing.
+        # An owner of release 0.2.0 reads only cells with one proposal, so in every other round most agents make none.
         borrowed = proposing[proposing >= site.owned]
         cells = random.integers(max(_CELLS, agents * (number % 2)), size=len(borrowed))
         borrowed, cells = borrowed[cells < _CELLS], cells[cells < _CELLS]
         table = np.zeros((site.matrix.size, 2 * _CELLS))
         table[borrowed, cells], table[borrowed, _CELLS + cells] = 1, least[local[borrowed]]
-        sums = yield from site.exchange.sum_at_owners(table, float(LABEL_LIMIT * agents))
+        terms = _proposals(ends[lowering], names[neighbours[lowering]], number) if site.pool else None
+        sums = yield from site.exchange.sum_at_owners(table, float(LABEL_LIMIT * agents), terms)
         owned_names = np.minimum(least[local[: site.owned]], _least_proposal(sums))
 
         if not (yield from site.sums.finish(SUMS))[0]:
@@ -103,18 +112,30 @@ def connected_components(site: Site, labels: Indices, random: np.random.Generato
 
 
 def _local_components(site: Site, labels: Indices) -> Indices:
-    """The components of the groups under the agent's own edges."""
+    """The components of the groups under the agent's own edges, apart from the masked ones."""
     from scipy.sparse import csgraph  # It is slow to load, and few jobs need it.
 
     matrix = site.matrix
-    inside = np.equal(*edge_ends(site, labels))
+    inside = np.equal(*edge_ends(matrix, labels))
     graph = sp.csr_array((inside, matrix.columns, matrix.starts), shape=(matrix.size, matrix.size), copy=True)
     graph.eliminate_zeros()
     pieces: Indices = csgraph.connected_components(graph, directed=False)[1]
     return pieces
 
 
+def _proposals(rows: Indices, names: Indices, number: int) -> dict[int, exact.Terms]:
+    """The counts and names by column. Each round picks the cell by other digits of the name, whoever proposes it."""
+    cells, terms = names // _CELLS ** (number % 16) % _CELLS, {}
+    for cell in range(_CELLS):
+        chosen = cells == cell
+        terms[cell] = exact.Terms(rows[chosen], np.ones(np.count_nonzero(chosen)))
+        terms[_CELLS + cell] = exact.Terms(rows[chosen], names[chosen].astype(float))
+    return terms
+
+
 def _least_proposal(sums: Floats) -> Indices:
+    """The least mean of a cell. A mean is no less than the component's least name, which replaces it in the end."""
     counts, names = sums[:, :_CELLS], sums[:, _CELLS:]
-    least: Indices = np.where(counts == 1, names, LABEL_LIMIT).min(axis=1).clip(0, LABEL_LIMIT).astype(np.int64)
+    means = np.where(counts >= 1, np.rint(names / counts.clip(1)), LABEL_LIMIT)
+    least: Indices = means.min(axis=1).clip(0, LABEL_LIMIT).astype(np.int64)
     return least

@@ -7,7 +7,9 @@ on any processor, so those decisions use nothing random and leave no sum to BLAS
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._kernel import Matrix
 from diagsdp._method import tuning
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.groups.commands import Grouped
 from diagsdp._method.groups.labels import SUMS, edge_ends, inner_objective, pool, spread_labels
@@ -56,11 +58,20 @@ class Grouping:
 
     def _merge(self, wanted: int) -> Steps[None]:
         site, count = self._site, self.count
-        first, second = edge_ends(site, (yield from spread_labels(site, self.labels)))
+        labels = yield from spread_labels(site, self.labels)
         pairs = np.triu_indices(count, 1)
-        own = np.bincount(first * count + second, site.matrix.weights, count**2).reshape(count, count)
+        numbers = np.zeros((count, count), int)
+        numbers[pairs] = np.arange(len(pairs[0]))
+
+        def by_pair(matrix: Matrix) -> exact.Terms:
+            first, second = edge_ends(matrix, labels)
+            return exact.Terms(numbers[first, second][first < second], matrix.weights[first < second])
+
+        own = np.bincount(*by_pair(site.matrix), len(pairs[0]))
+        if site.pool:
+            own = own + exact.totals(by_pair(site.pool.matrix), len(own))
         between = np.zeros((count, count))
-        between[pairs] = yield from site.sums.total(SUMS, own[pairs])
+        between[pairs] = yield from site.sums.total(SUMS, own)
         costs = between + between.T + site.sigma * np.outer(self._degrees, self._degrees)
         self.labels = merged(costs, wanted)[self.labels]
         yield from self._recount()

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import Field32, Field64, Matrix, aligned_zeros, padded
+from diagsdp._method.exchange.exact import Exact
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
+from diagsdp._method.exchange.pool import Pool
 from diagsdp._method.exchange.rows import Block, Exchange
 from diagsdp._method.exchange.sums import Sums
 from diagsdp._method.local.layout import Layout, Stage, Threads, Work
@@ -23,13 +27,14 @@ CHUNK = 8192  # the rows that are handled at a time where a temporary array for 
 class Site:
     mailbox: Mailbox
     constants: Begin
-    matrix: Matrix
+    matrix: Matrix  # without the masked edges. `gather` covers those, and a sum over edges needs `with_pool`
     layout: Layout
     totals: Totals
     sigma: float  # the weight of the rank-one term, or 0
     threads: Threads
     exchange: Exchange
     sums: Sums
+    pool: Pool | None = None  # the agent's masked edges, if it has any
 
     @property
     def owned(self) -> int:
@@ -71,7 +76,24 @@ class Site:
             whole.add_external(external, self.layout.first_shared)
         if self.sigma:
             whole.add_rank_one(self.totals.u.astype(dtype), self.sigma, z, len(self.mailbox.names))
-        return Block(x, columns, kind, local, whole, external, z, limit)
+        return Block(x, columns, kind, local, whole, external, z, limit, self.pool.field(x) if self.pool else None)
+
+    def with_pool(self, own: Any, x: Array, factor: float = 1.0) -> Any:
+        """Add factor·x'Mx over the masked edges to `own`, which is one number or one for each column of x.
+
+        The result may be `Exact`. It must then go into a sum over the agents, or a report, with only additions between.
+        """
+        if self.pool is None:
+            return own
+        forms = self.pool.forms(x, factor)
+        return own + (forms if np.ndim(own) else Exact(forms.addends.ravel()))
+
+    def value_of(self, labels: Array, couplings: sp.csr_array) -> Any:
+        """The agent's share of the objective at spins or phases in sweep order. `couplings` are its part's."""
+        labels = np.ascontiguousarray(labels, complex if self.constants.complex else float)
+        ordered, couplings = labels[self.layout.position], self.pool.rest if self.pool else couplings
+        own = float(np.vdot(ordered, couplings @ ordered).real) / self.constants.scale
+        return self.with_pool(own, labels[:, None].view(float))
 
     def chunks(self, last: int) -> list[slice]:
         return [slice(first, min(first + CHUNK, last)) for first in range(0, last, CHUNK)]

@@ -87,7 +87,7 @@ class Figures:
                 report.sums.update(nested.sums)
                 report.masked.update(nested.masked)
             elif cover and rule.merge in _SUMMED:
-                report.masked[name] = _mask(np.ravel(value), name, cover)
+                report.masked[name] = _mask(value, name, cover)
             else:
                 report.sums[name] = (float(value),) if rule.kind is float else tuple(np.ravel(value).tolist())
         return report
@@ -208,12 +208,13 @@ class _Rule(NamedTuple):
 
 
 def _mask(values: Array, name: str, cover: Cover) -> Masked:
+    count = np.ravel(values).size
     try:
-        integers = fixed_point.for_report(len(values)).encode(values)
+        integers = fixed_point.for_report(count).encode(values)
     except OverflowError:
         raise _not_finite("this agent", name) from None
     cover(integers, name)
-    return Masked(len(values), integers.astype("<u8", copy=False).tobytes())
+    return Masked(count, integers.astype("<u8", copy=False).tobytes())
 
 
 def _mismatch(fault: str) -> ProtocolError:

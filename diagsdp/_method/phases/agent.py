@@ -70,10 +70,7 @@ class Phases:
             if not factor:
                 self._heavy_ball = None  # Its momentum would bring the other columns back.
             decreases.append((yield from (self._heavy_ball_step if command.gliding else self._sweep)(command)))
-        phases = self._first_column()[site.layout.position]
-        return Squeezed(
-            np.array(decreases), float(np.vdot(phases, self._couplings @ phases).real) / site.constants.scale
-        )
+        return Squeezed(np.array(decreases), site.value_of(self._first_column(), self._couplings))
 
     def _sweep(self, command: Squeeze) -> Steps[float]:
         site, block, beta = self._site, self._block, 1 - 1 / command.omega

@@ -7,6 +7,7 @@ import numpy as np
 from diagsdp._base.arrays import Array
 from diagsdp._kernel import COLUMNS
 from diagsdp._method.compat.rounding import OrderedAnnealer, require_current_agents
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.rounding import commands
@@ -66,7 +67,11 @@ class Replicas:
         self._incumbent = self._incumbent or Incumbent(site, self._part, command.imbalance, command.target)
         self._annealer = yield from HyperplaneRounding(self._iterate, self._incumbent, self._random).run(command)
         sizes = abs(site.matrix.weights)
-        return commands.Rounded(self._annealer.row_norms, np.array([len(sizes), sizes.sum(), sizes @ sizes]))
+        weights = np.array([len(sizes), sizes.sum(), sizes @ sizes])
+        if site.pool:
+            sizes = abs(site.pool.matrix.weights)
+            weights = weights + exact.joined(len(sizes), exact.total(sizes), exact.total(sizes**2))
+        return commands.Rounded(self._annealer.row_norms, weights)
 
     def _refine(self, command: commands.Refine) -> Steps[commands.Refined]:
         incumbent, replicas = expect(self._incumbent), expect(self._annealer).block.x

@@ -77,16 +77,18 @@ class Annealer:
         return energies + site.sigma * np.square(self.block.z, dtype=np.float64) * (site.mailbox.agent == 0)
 
     def own_energies(self) -> Floats:
-        """The agent's share of each replica's objective, without the rank-one term."""
+        """The agent's share of each replica's objective, without the rank-one term. It may be `Exact`."""
         energies = np.zeros(COLUMNS)
         kernel.energies(self.block.local, 0, self._site.matrix.size, energies)
-        return energies
+        pooled: Floats = self._site.with_pool(energies, self.block.x)
+        return pooled
 
     @cached_property
     def row_norms(self) -> Floats:
         """Σ‖M_j‖₂ over the owned rows with an edge, and their number. Other agents' entries are extrapolated."""
         matrix, owned = self._site.matrix, self._site.owned
         squares, mass = (matrix.row_sums(terms)[:owned] for terms in (np.square(matrix.weights), abs(matrix.weights)))
+        squares, mass = squares + self._site.totals.pooled_squares, mass + self._site.totals.pooled
         rows = mass > 0
         return np.array([np.sqrt(squares[rows] * self._site.totals.mass[rows] / mass[rows]).sum(), rows.sum()], float)
 

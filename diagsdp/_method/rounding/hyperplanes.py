@@ -11,6 +11,7 @@ from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import COLUMNS
 from diagsdp._method import tuning
 from diagsdp._method.descent.iterate import Iterate
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.exchange.rows import Block
 from diagsdp._method.messages import Kind, Pause
@@ -58,7 +59,7 @@ class HyperplaneRounding:
         if command.constrained:
             yield from incumbent.offer(spins)
         else:
-            energies, _ = yield from self._energies(self._shares(annealer)[None], np.zeros(0))
+            energies, _ = yield from self._energies([self._shares(annealer)], np.zeros(0))
             annealer.crossover(int(energies.argmin()))
             yield from incumbent.offer(spins[:, :1])
 
@@ -69,20 +70,21 @@ class HyperplaneRounding:
         for first in range(0, PLANES, COLUMNS):
             annealer.cut(factor, planes[:, first : first + COLUMNS])
             shares.append(self._shares(annealer))
-        energies, field = yield from self._energies(np.array(shares), annealer.row_norms)
+        energies, field = yield from self._energies(shares, annealer.row_norms)
         return planes[:, np.argsort(energies, kind="stable")[:COLUMNS]], mean_field(field)
 
     def _shares(self, annealer: Annealer) -> Floats:
         site = self._site
         z = site.totals.u @ annealer.block.x[: site.owned] if site.sigma else np.zeros(COLUMNS)
-        return np.array([annealer.own_energies(), z])
+        shares: Floats = exact.joined(annealer.own_energies(), z)
+        return shares
 
-    def _energies(self, shares: Floats, more: Floats) -> Steps[tuple[Floats, Floats]]:
+    def _energies(self, shares: list[Floats], more: Floats) -> Steps[tuple[Floats, Floats]]:
         """Add up all agents' `_shares` to the replicas' objectives. `more` is summed on the same trip."""
-        sums = yield from self._site.sums.total(Kind.SPINS, np.append(shares, more))
-        totals = sums[: shares.size].reshape(shares.shape)
+        sums = yield from self._site.sums.total(Kind.SPINS, exact.joined(*shares, more))
+        totals = sums[: len(sums) - len(more)].reshape(-1, 2, COLUMNS)
         excess = totals[:, 1] - self._incumbent.target
-        return (totals[:, 0] + self._site.sigma * excess**2).ravel(), sums[shares.size :]
+        return (totals[:, 0] + self._site.sigma * excess**2).ravel(), sums[totals.size :]
 
     def _bifurcate(self, spins: Block, planes: Array, command: RoundAndAnneal) -> Steps[None]:
         """Integrate x'' = −Mx − k·x. With springs k_j = −y_j, V's columns are at rest, so x starts from V."""

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
 from diagsdp._kernel.rounding import SpinModel
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
@@ -110,7 +111,7 @@ class Incumbent:
             sums[2, number] = np.count_nonzero(self.constraints.excess(spins)) if self.constraints else 0
         if self._sigma or self.limit is not None:
             sums[1] = site.totals.u @ columns[: site.owned]
-        yield from site.sums.start(_STREAM, sums)
+        yield from site.sums.start(_STREAM, exact.joined(site.with_pool(sums[0], columns), sums[1:]))
 
     def receive(self, columns: Array) -> Steps[Scores]:
         energy, z, broken = (yield from self.site.sums.finish(_STREAM)).reshape(3, -1)

@@ -8,6 +8,7 @@ from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import RunError
@@ -17,7 +18,9 @@ from diagsdp._method import tuning
 from diagsdp._method.compat import exchange as compat
 from diagsdp._method.constraints.multipliers import with_constraint_entries
 from diagsdp._method.descent.iterate import Iterate
+from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
+from diagsdp._method.exchange.pool import Crowds, Pool, entries_where
 from diagsdp._method.exchange.row_masks import RowMasks
 from diagsdp._method.exchange.rows import Exchange, Link, allow_links
 from diagsdp._method.exchange.sums import Sums
@@ -28,7 +31,8 @@ from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.commands import Arranged, Begin, SetupCommand, Survey, Surveyed
-from diagsdp._method.setup.slots import Agreement, Sharing, Totals
+from diagsdp._method.setup.slots import Agreement, Pooled, Sharing, Totals
+from diagsdp._method.setup.summands import Summands
 from diagsdp._method.topology import Seat
 from diagsdp._problems.modularity import MAX_RESOLUTION, normalized
 from diagsdp._problems.quadratic import Quadratic
@@ -45,6 +49,7 @@ class Purpose(IntEnum):
     PROBE = 2
     POWERS = 3
     DITHER = 4
+    SALT = 5
 
 
 class Protocol(NamedTuple):
@@ -90,7 +95,13 @@ class Setup:
 
             self.masks = masks.Masks(self.mailbox, seat)
         self._seat, self._require_masks, self._start = seat, require_masks, start
-        self._sharing = Sharing.of(seat, np.asarray(offered)[seat.members], part.size)
+        members = np.asarray(offered)[seat.members]
+        self._sharing = Sharing.of(seat, members, part.size)
+        self._crowds: Crowds | None = None  # Without it masks cover each packet, but their sums show who holds what.
+        if self.masks and compat.all_can_pool(features):
+            self._crowds = Crowds(seat.groups, members, part.size, len(seat.names))
+        self._share = 1.0  # the factor that `Normalize` puts into the matrix
+        self._owes_lipschitz = False
         self._constants: Begin | None = None
         self.protocol, self._sums = Protocol(), Sums(self.mailbox)  # Begin settles both
 
@@ -127,10 +138,14 @@ class Setup:
             yield from self.masks.agree()
         match command:
             case Weigh():
-                return Weighed(self.part.weight)
+                return Weighed(exact.total(self._summands().weight()) if self._crowds else self.part.weight)
             case Normalize():
                 require(self._constants is None, "a total weight after Begin")
-                self.part = _normalize_part(self.part, command)
+                self.part, self._share = _normalize_part(self.part, command), command.share
+                if self._crowds:  # The agents' rounded portions would not add up to 1 exactly, so the first takes all.
+                    portion, share = float(self.mailbox.agent == 0), command.share
+                    constant = (1 - share) * (command.resolution - 1) * portion
+                    self.part = replace(self.part, weight=share * portion, constant=constant)
                 return Figures()
             case Survey():
                 return self._survey(command)
@@ -154,13 +169,13 @@ class Setup:
             rank=0 if self._start is None else self._start.shape[1],
             rank_one=(rank_one.weight, float(abs(rank_one.vector).sum())) if rank_one else (0.0, 0.0),
             conflicts=tuple(map(float, self._sharing.conflicts(matrix, len(self.mailbox.names)).ravel())),
-            lipschitz=_lipschitz(matrix) if command.lipschitz else None,
+            lipschitz=_lipschitz(matrix.row_sums(matrix.magnitudes())) if command.lipschitz else None,
             complex=1.0 if part.is_complex else None,
             constraints=len(part.constraints or ()),
         )
         if not self.masks:
             return surveyed
-        return replace(
+        surveyed = replace(
             surveyed,
             vertices=(_roughly(surveyed.vertices[0]),),
             entries=(_roughly(surveyed.entries[0]),),
@@ -171,6 +186,40 @@ class Setup:
             diagonal_mass=float(abs(part.diagonal).sum()),
             lipschitz_sum=surveyed.lipschitz,
         )
+        return self._survey_pooled(surveyed, self._crowds) if self._crowds else surveyed
+
+    def _survey_pooled(self, surveyed: Surveyed, crowds: Crowds) -> Surveyed:
+        """The same survey, in figures that do not depend on which masked edges this agent holds."""
+        if len(self.mailbox.names) > 2 and surveyed.lipschitz_sum is not None:
+            surveyed, self._owes_lipschitz = replace(surveyed, lipschitz_sum=None), True
+        if self.trusted and not crowds.has_row.any():
+            return replace(surveyed, pooled_entries=0.0)
+        (rest, masked), summands = self._take_apart(crowds), self._summands()
+        conflicts = self._sharing.conflicts(Matrix.of(rest), len(self.mailbox.names), crowds.owners_in_touch())
+        return replace(
+            surveyed,
+            entries=(_roughly(rest.nnz),),
+            pooled_entries=float(masked[: len(self.part.ids), : len(self.part.ids)].nnz),
+            conflicts=tuple(map(float, conflicts.ravel())),
+            weight=exact.total(summands.weight()),
+            mass=exact.total(summands.magnitudes()),
+            constant=exact.total(summands.constant()),
+            diagonal=exact.total(summands.diagonal.values),
+            diagonal_mass=exact.total(abs(summands.diagonal.values)),
+            rank_one_mass=exact.total(abs(summands.u.values)),
+        )
+
+    def _summands(self) -> Summands:
+        return Summands(self.part, expect(self._crowds).has_row, self._share)
+
+    def _take_apart(self, crowds: Crowds) -> tuple[sp.csr_array, sp.csr_array]:
+        """The couplings without the masked edges, and those edges. The constraints' entries stay with the first."""
+        couplings = self.part.couplings
+        if not (is_masked := crowds.masks_entries(couplings)).any():
+            return couplings, sp.csr_array(couplings.shape)
+        rest = replace(self.part, couplings=entries_where(couplings, ~is_masked))
+        masked = entries_where(couplings, is_masked & (couplings.data != 0))
+        return with_constraint_entries(rest, False).couplings, masked
 
     def _accept(self, constants: Begin) -> None:
         mailbox, agents = self.mailbox, len(self.mailbox.names)
@@ -184,7 +233,7 @@ class Setup:
         require(not constants.masks or (self.masks is not None and constants.unordered), "masks that some agent lacks")
         self._constants, mailbox.rank, mailbox.masked = constants, constants.rank, constants.masks
         if not constants.masks:
-            self.masks = None
+            self.masks = self._crowds = None
         for side, to_owner in ((self._sharing.owners, False), (self._sharing.holders, True)):
             allow_links(mailbox, {peer: [slice(0, len(rows))] for peer, rows in side.items()}, to_owner)
         for child in self.children:
@@ -201,15 +250,25 @@ class Setup:
         totals, slots = site.totals, (float(len(site.layout.slots)),)
         trace, mass, stale = float(site.metric.sum()), float(site.mass.sum()), float(totals.leftover.any())
         elsewhere, unordered = float(totals.elsewhere.sum()), float(totals.unordered.sum())
-        return self.protocol.figures(Arranged(trace, mass, stale, slots, elsewhere, unordered))
+        lipschitz = _lipschitz(totals.mass * site.constants.scale) if self._owes_lipschitz else None
+        return self.protocol.figures(Arranged(trace, mass, stale, slots, elsewhere, unordered, lipschitz))
 
     def _make_site(self, constants: Begin) -> Steps[Site]:
         """Agree on the slots with the other holders. Then put the matrix in sweep order, and scale it."""
-        mailbox, part, sharing, matrix = self.mailbox, self.part, self._sharing, Matrix.of(self.part.couplings)
+        mailbox, part, sharing, crowds = self.mailbox, self.part, self._sharing, self._crowds
+        rest, masked = self._take_apart(crowds) if crowds else (part.couplings, None)
+        matrix = Matrix.of(rest)
         masks = RowMasks(mailbox, self.masks, self._seat, self.random(Purpose.DITHER).bytes(32)) if self.masks else None
         agreement = self.protocol.agreement(mailbox, sharing, matrix, constants, masks)
         u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
-        totals = yield from agreement.reach(part.diagonal, u)
+        diagonal, pooled = part.diagonal, None
+        if crowds and masked is not None:
+            summands, crowded = self._summands(), crowds.has_row
+            if part.problem == "qubo" and len(mailbox.names) > 2:
+                masked = yield from _with_pooled_linear_terms(masked, summands.linear, agreement)
+            pooled = Pooled(Matrix.of(masked), summands.diagonal.at(crowded), summands.u.at(crowded))
+            diagonal, u = np.where(crowded, 0, diagonal), np.where(crowded, 0, u)
+        totals = yield from agreement.reach(diagonal, u, pooled)
         slot_of = agreement.slot_of
 
         # Rows are laid out by their numbers in the part, since their order on the wire differs from run to run.
@@ -219,10 +278,9 @@ class Setup:
         borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
         layout = lay_out(matrix, slots, borrowed)
 
-        matrix = matrix.permuted(layout.order)
-        for weights in (matrix.weights, matrix.imaginary):
-            if weights is not None:
-                weights /= constants.scale
+        matrix, pool = _scaled(matrix.permuted(layout.order), constants.scale), None
+        if pooled and len(pooled.edges.weights):
+            pool = Pool(_scaled(pooled.edges.permuted(layout.order), constants.scale), rest)
         slot_at = slot_of[layout.order]
         links = []
         for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
@@ -233,8 +291,28 @@ class Setup:
         sigma = part.rank_one.weight / constants.scale if part.rank_one else 0.0
         shared = layout.order[layout.first_shared :]
         keys, scales = sharing.keys[shared], agreement.scales[shared]
-        exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales)
-        return Site(mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums)
+        pooled_rows = np.flatnonzero(totals.pooled)
+        exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales, pooled_rows)
+        return Site(mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums, pool)
+
+
+def _scaled(matrix: Matrix, scale: float) -> Matrix:
+    for weights in (matrix.weights, matrix.imaginary):
+        if weights is not None:
+            weights /= scale
+    return matrix
+
+
+def _with_pooled_linear_terms(
+    masked: sp.csr_array, linear: exact.Terms | None, agreement: Agreement
+) -> Steps[sp.csr_array]:
+    """Hand a QUBO's masked couplings to the anchor over to the rows' owners. This takes one trip.
+
+    Each is a sum over one agent's edges at the row, so even its absolute value would tell which edges those are.
+    """
+    sums = yield from agreement.add_up_terms(linear or exact.Terms(np.zeros(0, int), np.zeros(0)))
+    column = sp.csr_array(sums[:-1, None])
+    return sp.csr_array(sp.bmat([[masked[:-1, :-1], column], [column.T, None]])) if linear else masked
 
 
 def _normalize_part(part: Quadratic, command: Normalize) -> Quadratic:
@@ -251,9 +329,9 @@ def _roughly(size: float) -> float:
     return float(2 ** np.round(np.log2(size))) if size else 0.0
 
 
-def _lipschitz(matrix: Matrix) -> float:
-    """A bound on 2‖M^i‖, rounded up to a coarse grid, since the exact value could reveal a single weight."""
-    largest = 2 * matrix.row_sums(matrix.magnitudes()).max(initial=0)
+def _lipschitz(row_masses: Array) -> float:
+    """A bound on 2‖M‖, rounded up to a coarse grid, since the exact value could reveal a single weight."""
+    largest = 2 * row_masses.max(initial=0)
     return float(2 ** (np.floor(4 * np.log2(largest) + 1) / 4)) if largest else 0.0
 
 

@@ -31,6 +31,7 @@ class Surveyed(Figures):
     rank_one_mass: Annotated[float | None, Merge.SUM] = None
     diagonal_mass: Annotated[float | None, Merge.SUM] = None  # Σ|M_jj|
     lipschitz_sum: Annotated[float | None, Merge.SUM] = None
+    pooled_entries: Annotated[float | None, Merge.SUM] = None  # those of masked edges, which `entries` then leaves out
 
 
 @record
@@ -70,6 +71,7 @@ class Arranged(Figures):
     slots: Annotated[tuple[float, ...] | None, Merge.EACH] = None
     elsewhere: Annotated[float | None, Merge.SUM] = None  # the part of the mass that a row's owner does not hold
     unordered: Annotated[float | None, Merge.SUM] = None  # the sum of `Totals.unordered` over the owned rows
+    lipschitz: Annotated[float | None, Merge.MAX] = None  # if `Survey` asked for it, and had `pooled_entries` instead
 
 
 @record

@@ -56,7 +56,7 @@ def set_up(
     scale = Scale(
         sign=sign,
         vertices=vertices,
-        entries=survey.entries,
+        entries=tuple(entries + (survey.pooled_entries or 0.0) / agents for entries in survey.entries),
         sizes=survey.vertices,
         edges=int(survey.edges),
         weight=survey.weight,
@@ -68,7 +68,8 @@ def set_up(
         complex=is_complex,
         exact=not arranged.stale and (agents == 1 or not sigma),
     )
-    lipschitz = ((survey.lipschitz or survey.lipschitz_sum or 0.0) + 2 * abs(sigma) * rank_one_mass**2) / unit
+    sparse_lipschitz = survey.lipschitz or survey.lipschitz_sum or arranged.lipschitz or 0.0
+    lipschitz = (sparse_lipschitz + 2 * abs(sigma) * rank_one_mass**2) / unit
     pairs = {(group.owner, holder) for group in topology.groups for holder in group.holders[1:]}
     links = len(pairs) + (agents - 1) * bool(sigma)
     plan = Plan(

@@ -6,6 +6,7 @@ A colouring would reveal who holds an edge, so masked rows share one slot, unles
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
 from diagsdp._method import tuning
+from diagsdp._method.exchange.exact import Terms
 from diagsdp._method.exchange.mailbox import Mailbox, Steps, side_by_side
 from diagsdp._method.exchange.row_masks import RowMasks, scale_exponents, tally, tally_exponent
 from diagsdp._method.messages import Kind
@@ -52,9 +54,11 @@ class Sharing:
         joined = [{peer: np.concatenate(side[peer]) for peer in sorted(side)} for side in (owners, holders)]
         return cls(joined[0], joined[1], owner_of, keys)
 
-    def conflicts(self, matrix: Matrix, agents: int) -> Indices:
-        """The pairs of owners whose shared rows must not be updated at once."""
-        return np.argwhere(np.triu(matrix.contacts(self.owner_of, agents), 1)) if self.owners else np.zeros(0, int)
+    def conflicts(self, matrix: Matrix, agents: int, further: Array | bool = False) -> Indices:
+        """The pairs of owners whose shared rows must not be updated at once. `further` is a table of more pairs."""
+        if not self.owners:
+            return np.zeros(0, int)
+        return np.argwhere(np.triu(matrix.contacts(self.owner_of, agents) | further, 1))
 
 
 @record
@@ -64,9 +68,23 @@ class Totals:
     mass: Floats  # Σ|M_jl| off the diagonal
     diagonal: Floats
     u: Floats
-    elsewhere: Floats  # the part of the mass that other agents hold
+    elsewhere: Floats  # the part of the mass that other agents hold, or that is on masked edges
     leftover: Floats  # the part of `elsewhere` that joins two rows of one slot
-    unordered: Floats  # the part of the mass that joins two shared rows, except edges that their common owner holds
+    unordered: Floats  # the part of the mass that joins two shared rows, except their common owner's unmasked edges
+    pooled: Floats  # the part of the mass on masked edges
+    pooled_squares: Floats  # Σ|M_jl|² over those edges
+
+
+@record
+class Pooled:
+    """What an agent adds to the sums of the rows with three holders or more, term by term."""
+
+    edges: Matrix  # its masked edges
+    diagonal: Terms
+    u: Terms
+
+    def sizes(self, scale: float) -> Terms:
+        return Terms(np.repeat(np.arange(self.edges.size), np.diff(self.edges.starts)), self.edges.magnitudes() / scale)
 
 
 class Agreement:
@@ -77,20 +95,24 @@ class Agreement:
     ) -> None:
         self._mailbox, self._sharing, self._matrix, self._constants = mailbox, sharing, matrix, constants
         self._masks = masks
+        self._pooled: Pooled | None = None
         self._is_borrowed = (sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent)
         self._is_masked = np.isin(sharing.keys >> 31, masks.crowded_groups) & (sharing.owner_of >= 0) if masks else None
         self._owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
         self.slot_of = np.zeros(matrix.size, np.int32)
         self.scales = np.zeros(matrix.size, np.int32)  # the exponent that scales each row's masked parts
 
-    def reach(self, diagonal: Floats, u: Floats) -> Steps[Totals]:
-        matrix, sharing = self._matrix, self._sharing
+    def reach(self, diagonal: Floats, u: Floats, pooled: Pooled | None = None) -> Steps[Totals]:
+        """`pooled` is given at all agents or at none. It adds to `diagonal`, `u` and the matrix."""
+        matrix, sharing, self._pooled = self._matrix, self._sharing, pooled
         mass = matrix.row_sums(matrix.magnitudes()) / self._constants.scale
         if not (sharing.owners or sharing.holders):
             nothing = np.zeros(matrix.size)
-            return Totals(mass, diagonal, u, nothing, nothing, nothing)
+            return Totals(mass, diagonal, u, *[nothing] * 5)
         own = np.column_stack([mass, diagonal, u, self._unordered_mass()])
         others = yield from self._sum_and_colour(own)
+        on_pool, squares = others[:, 4:].T if pooled else np.zeros((2, matrix.size))
+        others = others[:, :4] + on_pool[:, None] * [1, 0, 0, 1]
         total = own + others
         yield from self._tell_scales(total[:, 0])
         leftover = yield from self._tell_slots()
@@ -99,7 +121,7 @@ class Agreement:
             for count in (*_DRAWS, 0):
                 self._move(np.flatnonzero(self._is_masked & (leftover > 0)), count)
                 leftover = yield from self._tell_slots()
-        return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3])
+        return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3], on_pool, squares)
 
     def _sum_and_colour(self, own: Floats) -> Steps[Floats]:
         """Choose the slots of the owned rows, and return the sum of the other holders' tables."""
@@ -108,20 +130,36 @@ class Agreement:
     def _add_up(self, own: Floats) -> Steps[Floats]:
         """Sum the other holders' tables. For masking, each column is divided by a power of two that bounds it."""
         if not self._masks:
-            return (yield from self._tally(own, math.inf))
-        bounds = (_HEAVIEST, self._constants.diagonal_mass, self._constants.rank_one_mass, _HEAVIEST)
-        units = np.array([math.ldexp(1, math.frexp(bound)[1]) for bound in bounds])
-        table, step = own / units, 2.0 ** tally_exponent(1.0)
-        # The dual M_jj − Σ|M_jl| must stay feasible, so the mass is rounded up and the diagonal down.
-        table[:, 0], table[:, 1] = step * np.ceil(table[:, 0] / step), step * np.floor(table[:, 1] / step)
-        others = yield from self._tally(table, 1.0)
+            return (yield from self._tally(own, math.inf, {}))
+        bounds = [_HEAVIEST, self._constants.diagonal_mass, self._constants.rank_one_mass, _HEAVIEST]
+        terms: dict[int, Terms] = {}
+        if pooled := self._pooled:
+            sizes = pooled.sizes(self._constants.scale)
+            terms = {1: pooled.diagonal, 2: pooled.u, 4: sizes, 5: Terms(sizes.rows, sizes.values**2)}
+            own, bounds = np.pad(own, ((0, 0), (0, 2))), [*bounds, _HEAVIEST, _HEAVIEST**2]
+        units, step = np.array([math.ldexp(1, math.frexp(bound)[1]) for bound in bounds]), 2.0 ** tally_exponent(1.0)
+
+        def in_units(values: Floats, column: int) -> Floats:
+            """The dual M_jj − Σ|M_jl| must stay feasible, so masses are rounded up and the diagonal down."""
+            rounding = {0: np.ceil, 1: np.floor, 4: np.ceil}.get(column, np.asarray)
+            return np.asarray(step * rounding(values / units[column] / step))
+
+        table = np.column_stack([in_units(values, column) for column, values in enumerate(own.T)])
+        terms = {column: Terms(rows, in_units(values, column)) for column, (rows, values) in terms.items()}
+        others = yield from self._tally(table, 1.0, terms)
         others *= units
         return others
 
-    def _tally(self, table: Floats, limit: float) -> Steps[Floats]:
+    def add_up_terms(self, terms: Terms) -> Steps[Floats]:
+        """For each owned row, the sum of all its holders' terms, which are in the units of the part's matrix."""
+        scale, nothing = self._constants.scale, np.zeros((self._matrix.size, 1))
+        sums = yield from self._tally(nothing, _HEAVIEST, {0: Terms(terms.rows, terms.values / scale)})
+        return sums[:, 0] * scale
+
+    def _tally(self, table: Floats, limit: float, terms: Mapping[int, Terms]) -> Steps[Floats]:
         sharing = self._sharing
         links = sharing.owners, sharing.holders
-        return tally(self._mailbox, self._masks, links, sharing.keys, table, limit, "as seated")
+        return tally(self._mailbox, self._masks, links, sharing.keys, table, limit, "as seated", terms)
 
     def _colour(self, own: Floats) -> Steps[Floats]:
         """Choose the slots of the owned rows. The packets also carry three columns of `own`, whose sums it returns."""
@@ -164,7 +202,12 @@ class Agreement:
         return (yield from self._sum_leftover(within))[:, 0]
 
     def _sum_leftover(self, own: Floats) -> Steps[Floats]:
-        return self._tally(own, _HEAVIEST)
+        if not self._pooled:
+            return self._tally(own, _HEAVIEST, {})
+        (rows, sizes), columns = self._pooled.sizes(self._constants.scale), self._pooled.edges.columns
+        owner_of, slot_of = self._sharing.owner_of, self.slot_of
+        inside = (owner_of[rows] == owner_of[columns]) & (slot_of[rows] == slot_of[columns])
+        return self._tally(own, _HEAVIEST, {0: Terms(rows[inside], sizes[inside])})
 
     def _move(self, rows: Indices, count: int) -> None:
         """Deal the rows out to `count` new slots at random, or give each its own slot if `count` is 0."""

@@ -26,6 +26,8 @@ struct Integers {
 template <class T> struct ExchangeOperations {
   double (*heavy_ball_step)(const Field<T> &, int first, int last, HeavyBall<T>);
   void (*multiply_precisely)(const Field<T> &, const int32_t *rows, int count, double *out);
+  bool (*add_products)(const Field<T> &, const int32_t *rows, double factor, const int32_t *exponents, int spare, Integers);
+  void (*quadratic_forms)(const Field<T> &, int size, double factor, double *out);
 };
 
 struct ExchangeKernel {

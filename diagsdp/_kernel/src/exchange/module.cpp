@@ -20,6 +20,12 @@ template <class T> void bind_field(nb::module_ &m) {
   m.def("multiply_precisely", [](B &b, const Ints &rows, const Out<double> &out) {
     for_type<T>(PICK(exchange)).multiply_precisely(b.f, rows.data(), int(rows.size()), out.data());
   }, any, any, exact, Unlocked());
+  m.def("add_products", [](B &b, const Ints &rows, double factor, const Ints &exponents, int spare, const Out<uint64_t> &out) {
+    return for_type<T>(PICK(exchange)).add_products(b.f, rows.data(), factor, exponents.data(), spare, integers(out));
+  }, any, any, any, any, any, exact, Unlocked());
+  m.def("quadratic_forms", [](B &b, double factor, const Out<double> &out) {
+    for_type<T>(PICK(exchange)).quadratic_forms(b.f, int(b.starts.size()) - 1, factor, out.data());
+  }, any, any, exact, Unlocked());
 }
 
 }  // namespace
