@@ -12,6 +12,7 @@ import grpc
 
 from agentd._counts import Counts
 from agentd._holding import OwnFiles, wait_for_files
+from agentd._output import earlier_of
 from agentd._service import AgentService
 from agentd._session import Resources, Session
 from agentd._tunnels import new_socket_path
@@ -52,6 +53,8 @@ async def serve(config: AgentConfig, once: bool) -> int:
     check_writable(state_dir=config.state_dir, output_dir=config.output_dir)
     if config.output_dir and not claim(config.output_dir):
         log.warning("another agent writes to %s, and one result will replace the other", config.output_dir)
+    elif earlier := earlier_of(config):  # this agent may have been lost in a job, and not have heard of its end
+        earlier.restore()
     counts = Counts()
     service = AgentService(credentials, counts)
     own_socket = new_socket_path()

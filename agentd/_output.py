@@ -1,4 +1,4 @@
-"""An agent's `output_dir`, which holds the files of one job: the latest that it has joined."""
+"""An agent's `output_dir`, which holds the files of one job: the running one, or else the last with a result."""
 
 import json
 import logging
@@ -13,7 +13,8 @@ from diagsdp._base.errors import ProtocolError, RunError
 from diagsdp._base.files import write_atomically
 from diagsdp._base.outcome import Rows
 from diagsdp._hosts.config import AgentConfig
-from diagsdp._hosts.work_folders import iso_time, read_stamp, set_aside
+from diagsdp._hosts.earlier import Earlier
+from diagsdp._hosts.work_folders import iso_time, read_stamp
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Job
 from diagsdp._results.folder import MULTIPLIERS_FILE, write_labels, write_rows
@@ -30,21 +31,32 @@ _RESULT_FILES = (SUMMARY_FILE, "assignment.csv", "factor.npy", "dual.npy", SHARE
 log = logging.getLogger(__name__)
 
 
+def earlier_of(config: AgentConfig) -> Earlier | None:
+    names = [*_RESULT_FILES, UNMATCHED_FILE, EXPOSURE_FILE]
+    return Earlier(config.output_dir, names, config.keep_earlier) if config.output_dir else None
+
+
 class Output:
     """Without an `output_dir` it only logs."""
 
     def __init__(self, config: AgentConfig, job: Job) -> None:
         self._folder, self._name, self._job = config.output_dir, config.name, job.id
+        self._earlier = earlier_of(config)
         self._time = job.time or iso_time(datetime.now(UTC))  # an orchestrator of the first release gives none
 
     def open(self) -> None:
         """Put an earlier job's files away. Rows of this one, from before it was resumed, will be made anew."""
-        if self._folder:
-            set_aside(self._folder, [*_RESULT_FILES, UNMATCHED_FILE, EXPOSURE_FILE], self._job)
-            self.withdraw()
+        if self._earlier:
+            self._earlier.make_room(self._job)
+            self._delete_rows()
 
     def withdraw(self) -> None:
-        """The job has no result, so rows that were written for one must not stay."""
+        """The job has no result, so rows that were written for one must not stay, and the last result comes back."""
+        if self._earlier:
+            self._delete_rows()
+            self._earlier.restore()
+
+    def _delete_rows(self) -> None:
         if self._folder and read_stamp(self._folder / EXPOSURE_FILE).get("job") == self._job:
             for name in _RESULT_FILES:
                 with suppress(OSError):
@@ -80,13 +92,15 @@ class Output:
 
     def write_verdict(self, text: str) -> None:
         """Last of all, so that a result.json belongs to the rows beside it."""
-        if not text:
+        if text:
+            verdict = _parse_verdict(text)
+            self._write(SUMMARY_FILE, verdict | {"agent": self._name})
+            figures = ", ".join(f"{key} {verdict.get(key)}" for key in ("status", "value"))
+            log.info("the job is done: %s", peer_text(figures))
+        else:
             log.info("the job is done. The orchestrator's release is too old to send its verdict")
-            return
-        verdict = _parse_verdict(text)
-        self._write(SUMMARY_FILE, verdict | {"agent": self._name})
-        figures = ", ".join(f"{key} {verdict.get(key)}" for key in ("status", "value"))
-        log.info("the job is done: %s", peer_text(figures))
+        if self._earlier:
+            self._earlier.settle()
 
     def _exposure(self, overlap: Overlap, masked: bool) -> dict[str, Any]:
         assert self._folder

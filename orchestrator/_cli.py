@@ -104,7 +104,7 @@ def start(
 def status(config_path: ConfigPath = DEFAULT_CONFIG, as_json: options.Json = False) -> None:
     """Show how the running job and its agents are doing."""
     fields = asdict(_call(config_path, "GetStatus"))
-    del fields["gradient_norm"], fields["x_change"]
+    del fields["gradient_norm"], fields["x_change"], fields["estimated_gap"]
     print_status(fields, as_json)
 
 

@@ -13,14 +13,16 @@ from diagsdp._base.outcome import Progress, Summary
 from diagsdp._console.results import ExitCode, exit_code
 from diagsdp._console.signals import SAME_REQUEST_SECONDS
 from diagsdp._hosts.config import OrchestratorConfig
+from diagsdp._hosts.earlier import Earlier
 from diagsdp._hosts.names import ORCHESTRATOR
-from diagsdp._hosts.work_folders import check_writable, set_aside
+from diagsdp._hosts.work_folders import check_writable
 from diagsdp._proto.orchestrator_pb2_grpc import add_OrchestratorServicer_to_server
 from diagsdp._proto.relay_pb2_grpc import add_RelayServicer_to_server
 from diagsdp._results.summary import SUMMARY_FILE, write_summary
 from diagsdp._wire.channels import listen, shut_down
 from diagsdp._wire.identity import Credentials, load_credentials
 from diagsdp._wire.tasks import first_of
+from orchestrator._control import refuse_second_start
 from orchestrator._dashboard import Dashboard
 from orchestrator._door import Door
 from orchestrator._job import TICK_SECONDS, Abandoned, Job
@@ -59,6 +61,7 @@ class Daemon:
         config = self._config
         credentials = load_credentials(config.tls, ORCHESTRATOR)
         check_writable(state_dir=config.state_dir, output_dir=config.output_dir)
+        await refuse_second_start(config)
         job = Job(config, self._flags, self._fresh)
         with Dashboard(config.http, problem=config.problem, settings=job.settings) as board:
             job.on_progress += [*listeners, board.show_progress]
@@ -83,20 +86,24 @@ class Daemon:
         folder, warnings = self._config.output_dir, credentials.warnings() if credentials else []
         for warning in warnings:
             log.warning("%s", warning)
+        earlier = Earlier(folder, [SUMMARY_FILE, TRACE_FILE], self._config.keep_earlier) if folder else None
         try:
-            if folder:
-                set_aside(folder, [SUMMARY_FILE, TRACE_FILE])
+            if earlier:
+                earlier.make_room()
             summary = await first_of(job.run(), self._obey_signals(job), self._obey_caller(job))
             summary = replace(summary, warnings=summary.warnings + warnings)
             if folder:
                 if job.settings.trace != "none":
                     job.trace.write(folder / TRACE_FILE)
                 write_summary(folder, summary)
-        except Abandoned:
-            raise  # the agents wait for the job to be resumed
         except Exception as error:
-            await job.fail(error)
+            if earlier:
+                earlier.restore()
+            if not isinstance(error, Abandoned):  # then the agents wait for the job to be resumed
+                await job.fail(error)
             raise
+        if earlier:
+            earlier.settle()
         await job.finish(summary)
         return summary
 

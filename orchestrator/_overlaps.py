@@ -29,7 +29,7 @@ class Overlaps:
 def match_offers(members: Sequence[Member], parents: Mapping[str, str], problem: str) -> Overlaps:
     offers = {member.name: member.digests for member in members if member.digests is not None}
     topology = find_topology(offers, parents)
-    pairs = _count_pairs(topology, anchor=problem in _ANCHORED)
+    pairs = count_pairs(topology, problem)
     near_misses = dict(zip(offers, _find_near_misses(list(offers.values()), [m.offer for m in members]), strict=True))
     seats = dict(zip(topology.names, topology.seats, strict=True))
     sharing = {name for pair in pairs for name in pair}
@@ -56,7 +56,9 @@ def describe_pairs(pairs: Mapping[tuple[str, str], int]) -> str:
     return "; ".join(shown + more) or "none"
 
 
-def _count_pairs(topology: Topology, anchor: bool) -> dict[tuple[str, str], int]:
+def count_pairs(topology: Topology, problem: str) -> dict[tuple[str, str], int]:
+    """The ids that each two agents have in common, whoever owns them."""
+    anchor = problem in _ANCHORED
     common: Counter[tuple[int, int]] = Counter()
     for group in topology.groups:
         size = group.size - (anchor and len(group.holders) == len(topology.names))

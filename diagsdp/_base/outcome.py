@@ -42,6 +42,7 @@ class Progress:
     gradient_norm: float | None = None  # set on the rows of the trace, and on no others
     x_change: float | None = None
     agents: tuple[AgentProgress, ...] = ()
+    estimated_gap: float | None = None  # a guess from the objective's recent gains, which unlike `gap` is not proved
 
 
 @dataclass(frozen=True)

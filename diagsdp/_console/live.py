@@ -49,6 +49,8 @@ def progress_line(progress: Progress) -> str:
         parts += [f"iteration {progress.iteration:,}", f"objective {figures.objective(progress.objective)}"]
     if progress.gap is not None:
         parts.append(f"gap {figures.gap(progress.gap)}")
+    if progress.estimated_gap not in (None, progress.gap):
+        parts.append(f"estimated gap {progress.estimated_gap:.0e}")
     line = f"[{figures.duration(progress.seconds)}] {', '.join(parts)}"
     agents = mark_slow(progress.agents)
     for trouble in TROUBLES:

@@ -39,6 +39,8 @@ def render(progress: Progress, console: Console) -> RenderableType:
         details.append_text(
             _labelled("gap", "not yet certified" if progress.gap is None else figures.gap(progress.gap))
         )
+        if progress.estimated_gap not in (None, progress.gap):
+            details.append_text(_labelled("estimated", f"{progress.estimated_gap:.0e}"))
     lines: list[RenderableType] = [headline, details] if details else [headline]
     if len(progress.agents) > 1 or any(agent.state in TROUBLES for agent in progress.agents):
         lines += [Text(), *_agent_lines(mark_slow(progress.agents), console)]

@@ -115,6 +115,7 @@ class _DaemonConfig(_Section):
     insecure: bool = False
     state_dir: _Path | None = None
     output_dir: _Path | None = None
+    keep_earlier: Annotated[_Whole, Field(ge=0)] | None = 20
     http: Annotated[str, AfterValidator(_on_loopback_unless_named)] | None = None
     log_format: Annotated[Literal["text", "json"], _AnyCase] = "text"
 

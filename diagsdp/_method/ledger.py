@@ -96,6 +96,7 @@ class Ledger:
     def tell(self, gradient_norm: float | None = None, x_change: float | None = None) -> None:
         if self._on_progress and (descent := self.descent):
             objective = descent.scale.objective(descent.objective)
+            gap = None if self.bound is None else relative_gap(self.bound, objective, descent.scale.weight)
             self._on_progress(
                 Progress(
                     phase=self._phase,
@@ -103,10 +104,22 @@ class Ledger:
                     seconds=self.seconds_used(),
                     objective=objective,
                     bound=self.bound,
-                    gap=None if self.bound is None else relative_gap(self.bound, objective, descent.scale.weight),
+                    gap=gap,
                     rank=descent.rank,
                     gradient_norm=gradient_norm,
                     x_change=x_change,
                     agents=self._agents,
+                    estimated_gap=_estimated_gap(descent, gap),
                 )
             )
+
+
+def _estimated_gap(descent: Descent, proved: float | None) -> float | None:
+    """The gap that the extrapolated shift would leave. Under constraints the objective's gains tell nothing of it."""
+    scale, shift = descent.scale, descent.extrapolated_shift
+    if scale.constrained or not 0 < shift < math.inf:
+        return None
+    bound = scale.objective(descent.objective - shift * scale.trace)
+    return min(
+        relative_gap(bound, scale.objective(descent.objective), scale.weight), math.inf if proved is None else proved
+    )

@@ -75,6 +75,7 @@ def _channel(
     options: dict[str, int | str] = {
         **_keepalive(),
         "grpc.enable_http_proxy": int(proxy is not None),
+        "grpc.address_http_proxy_enabled_addresses": "",  # or GRPC_ADDRESS_HTTP_PROXY would be obeyed all the same
         "grpc.min_reconnect_backoff_ms": connect_ms,  # despite its name, the time that one attempt to connect may take
         "grpc.max_reconnect_backoff_ms": int(1000 * MAX_PAUSE_SECONDS),
         "grpc.use_local_subchannel_pool": 1,  # no connection or backoff is inherited from an earlier channel

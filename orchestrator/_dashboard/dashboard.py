@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -21,6 +22,7 @@ from diagsdp._console.command import explain
 from diagsdp._console.results import result_lines
 from diagsdp._monitoring.metrics import job_metrics
 from diagsdp._results.summary import summary_json
+from orchestrator._overlaps import count_pairs
 
 if TYPE_CHECKING:
     from diagsdp._method.topology import Topology
@@ -30,6 +32,11 @@ _FILES = {
     "/style.css": ("style.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
     "/drawing.js": ("drawing.js", "text/javascript"),
+}
+_PHASES = {
+    "waiting": "The job goes on when every agent is there.",
+    "certifying": "Proving a bound. If that leaves too wide a gap, the solution is improved further.",
+    "rounding": "Turning the solution into labels.",
 }
 _MAX_POINTS = 600
 _MAX_LINKS = 2000  # the heaviest; more would be a blot
@@ -43,6 +50,7 @@ class Dashboard:
         self.url: str | None = None
         self._address = address
         self._job = {"problem": problem, "algorithm": settings.algorithm, "tol": settings.tol}
+        self._tol = settings.tol
         self._lock = threading.Lock()
         self._progress = Progress("waiting")
         self._origin = time.monotonic()  # of the clock
@@ -77,11 +85,9 @@ class Dashboard:
             self._curves.add(progress)
 
     def show_topology(self, topology: Topology) -> None:
-        shared: Counter[tuple[int, int]] = Counter()
-        for group in topology.groups:
-            for holder in group.holders[1:]:
-                shared[group.owner, holder] += group.size
-        links = [[owner, holder, int(size)] for (owner, holder), size in shared.most_common(_MAX_LINKS)]
+        shared = Counter(count_pairs(topology, str(self._job["problem"])))  # as the summary has them
+        places = {name: place for place, name in enumerate(topology.names)}
+        links = [[places[one], places[other], int(size)] for (one, other), size in shared.most_common(_MAX_LINKS)]
         self._topology = {"names": topology.names, "parents": list(topology.parents.items()), "links": links}
 
     def show_result(self, summary: Summary) -> None:
@@ -95,6 +101,7 @@ class Dashboard:
                 objective=summary.relaxation,
                 bound=summary.bound,
                 gap=summary.gap,
+                estimated_gap=None,
                 rank=summary.rank,
                 agents=tuple(replace(agent, state="done") for agent in self._progress.agents),
             )
@@ -109,10 +116,33 @@ class Dashboard:
         progress = replace(progress, seconds=seconds, agents=tuple(mark_slow(progress.agents)))
         state = {**self._job, **asdict(progress), "curves": curves, "topology": self._topology, **ending}
         state["clock"] = figures.duration(seconds)
+        state["account"], state["share_done"] = _account(progress, self._tol), _share_done(progress, self._tol)
         body = json.dumps(state).encode()
         if ending:
             self._ending_fetched.set()
         return "application/json", body
+
+
+def _account(progress: Progress, tol: float) -> str:
+    """What the job is doing, for a reader who does not know the method."""
+    if progress.phase != "solving":
+        return _PHASES.get(progress.phase, "")
+    estimate, goal = progress.estimated_gap, f"The job ends when a gap of {_percent(tol)} is proved."
+    if estimate is None:
+        return f"Improving the solution. {goal}"
+    return f"Improving the solution, which is an estimated {_percent(estimate, 1)} from the optimum. {goal}"
+
+
+def _share_done(progress: Progress, tol: float) -> float | None:
+    """The digits of accuracy so far, as a share of those that are wanted. None if that cannot be told."""
+    gap = progress.gap if progress.estimated_gap is None else progress.estimated_gap
+    if progress.phase == "done" or gap is None:
+        return None
+    return min(max(math.log(max(gap, tol)) / math.log(tol), 0.0), 1.0)
+
+
+def _percent(share: float, digits: int = 3) -> str:
+    return f"{Decimal(f'{100 * share:.{digits}g}'):f}%"
 
 
 class _Curves:
@@ -138,7 +168,7 @@ class _Curves:
             self._spacing = 2 * (points[-1].iteration - points[0].iteration) // _MAX_POINTS
 
     def rows(self) -> dict[str, list[float | None]]:
-        names = ("iteration", "objective", "gradient_norm", "x_change")
+        names = ("iteration", "objective", "gradient_norm", "x_change", "estimated_gap")
         return {name: [getattr(point, name) for point in self._points] for name in names}
 
 

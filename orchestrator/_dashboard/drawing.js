@@ -1,7 +1,7 @@
 // The page's two kinds of picture, as SVG.
 
 const NAMED_AGENTS = 24; // with more, only those in trouble are named
-const COUNTED_LINKS = 12; // with more, the number of shared indices is only in the tooltip
+const COUNTED_LINKS = 12; // with more, the number of common ids is only in the tooltip
 
 function shape(tag, attributes, ...children) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -34,14 +34,15 @@ function tickText(value) {
   return plain ? String(rounded) : rounded.toExponential().replace("+", "");
 }
 
-export function drawCurve(svg, iterations, values, { logarithmic = false, bound = null }) {
+export function drawCurve(svg, iterations, values, { logarithmic = false, guide = null, name = "" }) {
   const points = iterations
     .map((iteration, index) => [iteration, values[index]])
     .filter(([, value]) => value !== null && (!logarithmic || value > 0))
     .map(([iteration, value]) => [iteration, logarithmic ? Math.log10(value) : value]);
   if (points.length === 0) return showEmpty(svg, "Nothing measured yet");
 
-  const levels = points.map(([, level]) => level).concat(bound ?? []);
+  const mark = logarithmic && guide !== null ? Math.log10(guide) : guide;
+  const levels = points.map(([, level]) => level).concat(mark ?? []);
   let [low, high] = [Math.min(...levels), Math.max(...levels)];
   const margin = Math.max((high - low) * 0.08, Math.abs(high) * 1e-6) || 1;
   [low, high] = logarithmic ? [Math.floor(low), Math.floor(high) + 1] : [low - margin, high + margin];
@@ -57,7 +58,7 @@ export function drawCurve(svg, iterations, values, { logarithmic = false, bound 
     parts.push(rule(level, "grid"), label(left - 6, y(level), "end", tickText(logarithmic ? 10 ** level : level)));
   }
   for (const iteration of ticks(0, last, 1)) parts.push(label(x(iteration), bottom + 12, "middle", tickText(iteration)));
-  if (bound !== null) parts.push(rule(bound, "guide"), label(left + 4, y(bound) - 8, "start", "bound"));
+  if (mark !== null) parts.push(rule(mark, "guide"), label(left + 4, y(mark) - 8, "start", name));
   const line = [points[0], ...points].map(([iteration, level]) => `${x(iteration)},${y(level)}`); // one point is a dot
   svg.replaceChildren(...parts, shape("polyline", { class: "curve", points: line.join(" ") }));
 }
@@ -79,10 +80,11 @@ export function drawTopology(svg, topology, agents) {
   ];
   const heaviest = Math.max(...links.map(([, , size]) => size));
   const [lines, counts] = [[], []];
-  for (const [owner, holder, size] of links) {
-    const [[x1, y1], [x2, y2]] = [place(owner), place(holder)];
-    const kind = parents.get(names[holder]) === names[owner] ? "link tree" : "link";
-    const tip = shape("title", {}, `${names[holder]} holds ${size} indices that ${names[owner]} owns`);
+  for (const [one, other, size] of links) {
+    const [[x1, y1], [x2, y2]] = [place(one), place(other)];
+    const isInTree = parents.get(names[other]) === names[one] || parents.get(names[one]) === names[other];
+    const kind = isInTree ? "link tree" : "link";
+    const tip = shape("title", {}, `${names[one]} and ${names[other]} have ${size} ids in common`);
     lines.push(shape("line", { class: kind, x1, y1, x2, y2, "stroke-width": 1 + (2 * size) / heaviest }, tip));
     if (links.length <= COUNTED_LINKS) {
       const text = size.toLocaleString("en"); // off the middle, where diagonals cross

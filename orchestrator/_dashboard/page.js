@@ -60,6 +60,14 @@ function showAgents(agents) {
   byId("agents").replaceChildren(...rows);
 }
 
+function showAccount(text, shareDone) {
+  const [words, bar] = byId("account").children;
+  byId("account").hidden = !text;
+  words.textContent = text;
+  bar.hidden = shareDone === null;
+  bar.value = shareDone ?? 0;
+}
+
 function showResult(lines) {
   byId("result").hidden = !lines;
   const items = (lines ?? []).flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]);
@@ -74,16 +82,19 @@ function show(state) {
     objective: figure(state.objective),
     bound: figure(state.bound),
     gap: gap(state.gap),
+    estimate: state.estimated_gap === null ? "–" : `≈ ${gap(state.estimated_gap)}`,
     iteration: count(state.iteration),
     rank: state.rank || "–",
     time: state.clock,
   };
   for (const [id, text] of Object.entries(texts)) byId(id).textContent = text;
+  showAccount(state.failure ? "" : state.account, state.share_done);
   showAgents(state.agents);
   showResult(state.result);
   drawTopology(byId("topology"), state.topology, state.agents);
-  const { iteration, objective, x_change, gradient_norm } = state.curves;
-  drawCurve(byId("objective-curve"), iteration, objective, { bound: state.bound });
+  const { iteration, objective, x_change, gradient_norm, estimated_gap } = state.curves;
+  drawCurve(byId("gap-curve"), iteration, estimated_gap, { logarithmic: true, guide: state.tol, name: "tolerance" });
+  drawCurve(byId("objective-curve"), iteration, objective, { guide: state.bound, name: "bound" });
   drawCurve(byId("change-curve"), iteration, x_change, { logarithmic: true });
   drawCurve(byId("gradient-curve"), iteration, gradient_norm, { logarithmic: true });
 }

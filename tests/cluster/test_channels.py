@@ -62,6 +62,8 @@ def test_http_proxy_is_not_used(monkeypatch):
                 for name in ("no_proxy", "no_grpc_proxy", "grpc_proxy", "https_proxy"):
                     monkeypatch.delenv(name, raising=False)
                 monkeypatch.setenv("http_proxy", f"http://{proxy.address}")
+                monkeypatch.setenv("GRPC_ADDRESS_HTTP_PROXY", proxy.address)
+                monkeypatch.setenv("GRPC_ADDRESS_HTTP_PROXY_ENABLED_ADDRESSES", "127.0.0.1/32")
                 async with dial(f"127.0.0.1:{port}", "server", None) as channel:
                     assert await is_serving(channel)
                 assert proxy.connections == 0

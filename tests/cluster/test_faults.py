@@ -234,7 +234,7 @@ def test_a_full_disk_spares_the_checkpoint_and_fails_only_the_result(held):
     resource.prlimit(cluster.processes["agent2"].pid, resource.RLIMIT_FSIZE, (room, room))
     tap.release()
     assert "agent2 cannot go on: cannot write" in cluster.processes["orchestrator"].ends_with(1).log
-    assert not (cluster.root / "orchestrator" / "out" / "result.json").exists()
+    assert (cluster.root / "orchestrator" / "out" / "result.json").read_text() == "an earlier job's"
     assert "no new checkpoint, and the job goes on" in cluster.processes["agent2"].ends_with(1).log
     cluster.processes["agent1"].ends_with(1)
     assert not list(cluster.root.glob("*/out/assignment.csv"))  # though agent1 had room for its own

@@ -14,7 +14,7 @@ import pytest
 from support.daemons import PATIENCE, Cluster, assert_certified, wait_for
 
 import orchestrator
-from diagsdp import InputError
+from diagsdp import InputError, RunError
 
 # All hold Bern, the first two also Basel, and each has a city of its own.
 PARTS = [
@@ -121,17 +121,22 @@ def test_a_listed_id_that_the_matrix_lacks_is_told_also_by_check(cluster):
     assert "at least 2 ids and 1 edge stay private. At most 1 id and 1 edge are shared" in printed
 
 
-def test_a_failed_job_leaves_nothing_that_looks_current_and_the_last_result_is_kept(cluster):
+def test_a_failed_job_leaves_the_last_result_in_place(cluster):
     first = cluster.run_job()
     kept = {name: files_of(cluster, name) for name in ("orchestrator", *cluster.names)}
     assert {"result.json", "assignment.csv", "exposure.json"} <= kept["agent1"]
     (cluster.root / "agent3" / "edges.csv").write_text("source,target,weight\nBern,Sion,nan\n")
     with pytest.raises(InputError, match="agent3 cannot go on"):
         cluster.run_job()
-    for name in ("orchestrator", "agent3"):  # the others may not have joined by then
+    wait_for(lambda: {name: files_of(cluster, name) for name in kept} == kept)
+    assert {cluster.written(name, "result.json")["job"] for name in kept} == {first.job}
+    assert_certified(cluster, cluster.written("orchestrator", "result.json"), EDGES)
+
+    cluster.write_edges("agent3", PARTS[2])
+    assert cluster.run_job().job != first.job
+    for name in kept:
         (earlier,) = (cluster.root / name / "out" / "earlier").glob(f"*-{first.job}")
-        assert (files_of(cluster, name), files_of(cluster, name, earlier)) == (set(), kept[name])
-        assert json.loads((earlier / "result.json").read_text())["job"] == first.job
+        assert files_of(cluster, name, earlier) >= kept[name]
 
 
 def test_a_program_can_override_keys_also_inside_an_event_loop(cluster, tmp_path, monkeypatch):
@@ -179,3 +184,11 @@ def test_gml_and_pajek_files_are_joined_by_their_labels_once_they_have_been_copi
     first.wait_for_log("cities.gml to appear")
     nx.write_gml(graphs[0], cluster.root / "agent1" / "cities.gml")
     assert_certified(cluster, vars(cluster.run_job()), PARTS[0] + PARTS[1])
+
+
+def test_a_second_orchestrator_says_that_one_is_running(make_cluster):
+    cluster = make_cluster(EDGES)
+    cluster.start("orchestrator").wait_for_log("listening")
+    with pytest.raises(RunError, match=r"already running at .* waiting.*`orchestrator status`"):
+        cluster.run_job()
+    assert cluster.states() == {"agent1": "waiting"}

@@ -3,12 +3,16 @@ from itertools import pairwise
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
+from support.daemons import torus_edges
 from support.pages import fetch, scrape
 
+import diagsdp
 from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.outcome import AgentProgress, Progress
 from diagsdp._base.settings import Settings
+from diagsdp._method.topology import find_topology
 from diagsdp._monitoring.metrics import serve_agent_metrics
 from orchestrator._dashboard import Dashboard
 
@@ -108,3 +112,26 @@ def test_the_clock_counts_as_the_terminal_s_does(monkeypatch):
     assert clock_at(1040, Progress("solving", seconds=2.0)) == "40.0 s"
     assert clock_at(1065) == "1 min 05 s"
     assert clock_at(1070, Progress("solving", seconds=600.0)) == "10 min 00 s"
+
+
+@pytest.mark.parametrize(("problem", "common"), [("maxcut", 3), ("qubo", 2)])
+def test_the_links_count_the_ids_that_each_two_agents_have_in_common(problem, common):
+    """All hold three rows, of which one is no id in a QUBO."""
+    board = Dashboard(None, problem=problem, settings=Settings())
+    board.show_topology(find_topology({name: np.arange(3) for name in "abc"}))
+    links = json.loads(board._state()[1])["topology"]["links"]
+    assert sorted(links) == [[0, 1, common], [0, 2, common], [1, 2, common]]
+
+
+def test_the_estimate_follows_the_true_error_while_no_bound_is_proved():
+    reports, graph = [], {(i, j): weight for i, j, weight in torus_edges(40)}
+    optimum = diagsdp.maxcut(graph, tol=1e-6, threads=1).bound
+    diagsdp.maxcut(graph, threads=1, callback=reports.append)
+    estimated = [report for report in reports if report.estimated_gap]
+    assert estimated[-1].estimated_gap < 1e-3
+    for report in estimated:
+        assert 0.1 < report.estimated_gap / (1 - report.objective / optimum) < 100
+    board = Dashboard(None, problem="maxcut", settings=Settings())
+    board.show_progress(Progress("solving", 9, objective=1.0, bound=1.4, gap=0.29, estimated_gap=0.01))
+    state = json.loads(board._state()[1])
+    assert "an estimated 1% from the optimum" in state["account"] and state["share_done"] == pytest.approx(0.5)

@@ -93,7 +93,8 @@ def test_the_page_follows_a_job_through_the_loss_and_return_of_an_agent(page, tm
         cluster.start("agent2")
         third = cluster.start("agent3")
         page.wait_for_states("running", "running", "running")
-        wait_for(lambda: len(page.texts(".curve")) == 3, "the three curves")
+        wait_for(lambda: len(page.texts(".curve")) == 4, "the four curves")
+        wait_for(lambda: "% from the optimum" in page.text("#account"), "the estimate")
         seen = page.text("#iteration")
         wait_for(lambda: page.text("#iteration") != seen, "a later iteration")
         assert page.texts("#topology .agent text") == cluster.names
