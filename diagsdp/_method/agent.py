@@ -28,6 +28,8 @@ from diagsdp._method.rounding.agent import Replicas
 from diagsdp._method.rounding.commands import RoundingCommand
 from diagsdp._method.setup.agent import Setup
 from diagsdp._method.setup.commands import SetupCommand
+from diagsdp._method.splitting.agent import SplittingSolver
+from diagsdp._method.splitting.commands import SplittingCommand
 
 _S = TypeVar("_S")
 # The agent's side of each stage that needs nothing from another stage, by the base class of its commands.
@@ -50,6 +52,7 @@ class Agent:
         self._stages: dict[object, object] = {}
         self._lagrangian: Lagrangian | None = None
         self._interior: InteriorSolver | None = None
+        self._splitting: SplittingSolver | None = None
         self._reports = 0
         self._answer = Answer(setup.part)
 
@@ -129,6 +132,9 @@ class Agent:
         if isinstance(command, InteriorCommand):
             self._interior = self._interior or InteriorSolver(iterate)
             return self._interior.perform(command, self._lagrangian)
+        if isinstance(command, SplittingCommand):
+            self._splitting = self._splitting or SplittingSolver(iterate, expect(self._lagrangian))
+            return self._splitting.perform(command)
         assert isinstance(command, AnswerCommand)
         return (yield from self._answer.perform(command, iterate, self._assignment, self._lagrangian))
 

@@ -15,14 +15,17 @@ COMMAND = 4e-4  # The seconds that one process spends on a command, with half of
 BLOCK_WORK = 4e9  # The products in a block of sweeps that takes about half a second, so that a stop is soon heeded.
 _MOST_INTERIOR_CONSTRAINTS = 8000  # Newton's equations are a dense matrix with a row for each.
 MOST_INTERIOR_ROWS = 4000  # The interior-point method keeps a dozen dense matrices: 1.5 GB at this size.
+MOST_ADMM_ROWS = 2000  # A step takes seconds at this size, and its history takes 500 MB.
 FILTER_START = 5e-4  # The seconds for setting up a filter. Hashing the matrix, once in a job, is not counted.
 
 
 def sweep_seconds(plan: Plan, rank: int, double: bool) -> float:
     """One sweep, with its exchange. For each column it visits every row, stored entry and cell of a constraint."""
     scale = plan.scale
-    column = 6e-10 * max(scale.sizes) + 6e-11 * max(scale.entries) * (1 + scale.complex) + 2e-9 * scale.terms
-    return 6e-6 + 5e-5 * scale.constrained + rank * column * (1 + double) + 1e-3 * bool(plan.links)
+    column = 6e-10 * max(scale.sizes) + 6e-11 * max(scale.entries) * (1 + scale.complex) + 1e-10 * scale.terms
+    return (
+        6e-6 + (5e-5 + 5e-9 * scale.terms) * scale.constrained + rank * column * (1 + double) + 1e-3 * bool(plan.links)
+    )
 
 
 def interior_seconds(plan: Plan) -> float:
@@ -35,6 +38,13 @@ def interior_seconds(plan: Plan) -> float:
     seconds = 0.03 + 20 * (4e-4 + 4e-10 * cubes + 1e-8 * pairs_of_terms)
     # V'u = 0 leaves the method no interior and so few digits. It is priced high, so that the sweeps get longer.
     return seconds * (20 if plan.imbalance == 0 and not plan.target else 1)
+
+
+def admm_step(plan: Plan) -> float:
+    """One step of ADMM: the calls, an eigendecomposition, and a few passes over the constraints."""
+    scale = plan.scale
+    dense = 8e-8 * scale.vertices**2 + 1.5e-10 * scale.vertices**3
+    return 1e-4 + dense * (COMPLEX_WORK if scale.complex else 1) + 2e-9 * scale.terms
 
 
 def krylov_step(rows: float, entries: float, double: bool, links: int) -> float:

@@ -19,6 +19,7 @@ class Feature(StrEnum):
     RELAY = "relay"
     SPLITS = "splits"  # an agent says which split its shard is of, and the orchestrator checks that
     POOLING = "pooling"  # what masked sums decode to does not depend on which agent holds which edge
+    SPLITTING = "splitting"  # an agent that is alone has ADMM
 
 
 ALL_FEATURES = frozenset(Feature)

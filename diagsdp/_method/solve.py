@@ -18,6 +18,7 @@ from diagsdp._method.descent.commands import MeasureGraph
 from diagsdp._method.interior.coordinator import certify_interior_point, follow_central_path
 from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands, ask, together
+from diagsdp._method.splitting.coordinator import solve_by_admm
 from diagsdp._method.strategy import Strategy
 
 _AIM = (
@@ -40,6 +41,7 @@ class Solver:
         self._schedule = Schedule(first_safety_factor=strategy.safety_factor).at_new_rank()
         self._checks: tuple[Check, ...] = ()
         self._interior_at = tuning.INTERIOR_SHARE * strategy.interior_seconds  # in modelled seconds of sweeps
+        self._admm_at = strategy.admm_at
         self._rank_awaits_shape = strategy.fits_rank_to_graph
         self._has_tried_a_proof = False
         self._infeasibility_tried = 0.0  # the shift at which a proof of infeasibility was last tried
@@ -53,6 +55,10 @@ class Solver:
                 return outcome
             if status := self._limit_reached():
                 return (yield from self._stop(status))
+            if descent.seconds >= self._admm_at:
+                if (yield from self._solve_by_admm()):
+                    continue
+                return (yield from self._stop("stalled"))
             if descent.seconds >= self._interior_at:
                 if (yield from self._solve_by_interior_point()):
                     continue
@@ -74,6 +80,8 @@ class Solver:
                 # The trend at the old rank says nothing of the new one. The last check still times the next.
                 self._schedule, self._checks = self._schedule.at_new_rank(), self._checks[-1:]
                 yield from descent.reshape(ranks.grown(descent.rank, self._strategy.most_rank), descent.double)
+            elif step is Next.GIVE_UP_SWEEPS and self._admm_at < math.inf:
+                self._admm_at = 0.0
             elif step is Next.GIVE_UP_SWEEPS and self._interior_at < math.inf:
                 self._interior_at = 0.0
             elif step is not Next.SWEEP:
@@ -230,6 +238,14 @@ class Solver:
             log.debug("starting afresh at rank %d, because the graph is wide and V uses all its columns", rank)
             yield from descent.reshape(rank, descent.double, afresh=True)
         return True
+
+    def _solve_by_admm(self) -> Commands[bool]:
+        """Solve afresh. Returns whether the loop has anything left to do, as the interior-point method may have."""
+        self._admm_at, seconds = math.inf, self._strategy.interior_seconds
+        log.debug("going over to ADMM after %d sweeps, because the constraints are many", self._descent.iteration)
+        yield from solve_by_admm(self._descent, self._certifier, self._best, self._ledger, seconds)
+        self._interior_at = 0.0 if self._interior_at < math.inf else math.inf
+        return self._interior_at < math.inf or self._seems_solved() or self._ledger.limit() is not None
 
     def _solve_by_interior_point(self) -> Commands[bool]:
         """Solve afresh, and certify that point like any other. Returns whether the loop has anything left to do."""

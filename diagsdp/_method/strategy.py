@@ -51,6 +51,7 @@ class Strategy:
     fits_rank_to_graph: bool  # early in the run, the rank is set from the graph's shape
     rounds_beside_proof: bool  # the rounding starts beside a proof, so that their packets share trips
     interior_seconds: float  # the modelled cost of the interior-point method; infinite where it cannot be used
+    admm_at: float  # the modelled seconds of sweeps after which ADMM takes over; infinite where it is not used
     most_sweeps: int
     safety_factor: float  # on the estimates that call for a proof, before any has failed
 
@@ -69,6 +70,8 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
     descent = _descent_for(plan, settings, may_run_ahead)(settings, plan, job.recalled, ledger.on_step, ledger.halted)
     log.debug("descending by %s, from rank %d of at most %d", descent.description, plan.rank, most_rank)
     ledger.descent = descent
+    interior_seconds = costs.interior_seconds(plan) if has_interior else math.inf
+    has_admm = has_interior and Feature.SPLITTING in features and settings.rank == "auto"
     return Strategy(
         descent=descent,
         certifier=_certifier_for(plan, features, ledger),
@@ -78,7 +81,8 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         safe_rank=safe_rank,
         fits_rank_to_graph=is_recent and settings.rank == "auto" and scale.vertices >= tuning.SHAPE_VERTICES,
         rounds_beside_proof=Feature.UNORDERED in features,
-        interior_seconds=costs.interior_seconds(plan) if has_interior else math.inf,
+        interior_seconds=interior_seconds,
+        admm_at=_admm_at(plan, interior_seconds) if has_admm else math.inf,
         most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,
         safety_factor=tuning.SAFETY_ACROSS if plan.pace.latency_bound else 1.0,
     )
@@ -130,6 +134,16 @@ def _descent_for(plan: Plan, settings: Settings, may_run_ahead: bool) -> type[De
     if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
         return HeavyBallDescent
     return Synchronous
+
+
+def _admm_at(plan: Plan, interior_seconds: float) -> float:
+    """ADMM is for more constraints than the interior-point method can afford. It needs finite multipliers."""
+    scale, seconds = plan.scale, tuning.ADMM_USUAL_STEPS * costs.admm_step(plan)
+    is_degenerate = plan.imbalance == 0 and not plan.target
+    if not scale.terms or is_degenerate or scale.vertices >= costs.MOST_ADMM_ROWS or seconds >= interior_seconds:
+        return math.inf
+    is_dense = scale.terms >= tuning.ADMM_DENSITY * scale.vertices**2
+    return 0.0 if is_dense or seconds < tuning.ADMM_QUICK_SECONDS else tuning.INTERIOR_SHARE * seconds
 
 
 def _certifier_for(plan: Plan, features: frozenset[Feature], ledger: Ledger) -> Certifier:

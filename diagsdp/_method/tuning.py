@@ -138,8 +138,17 @@ FRICTION_DECAY_STEPS = (8.0, 12.0)
 PENALTY_SMALL_FACTOR, PENALTY_LARGE_FACTOR = 1.2, 2.0
 # The ratios of the primal to the dual residual above which the penalty rises by the small and by the large factor.
 PENALTY_SMALL_RATIO, PENALTY_LARGE_RATIO = 10.0, 1e4
+# From this many for each row on, sparse constraints are many.
+MANY_CONSTRAINTS = 2
+# While many constraints are broken, the rank is looked at after this many steps, and as they grow by this factor.
+RANK_LOOK_STEPS = (64, 1.5)
+# New columns bring the penalty down to this, since it may have risen only for want of them.
+PENALTY_AT_NEW_RANK = 4.0
 # The fewest steps in a window over which the primal residual is watched for cycling.
 CYCLE_WINDOW = 48
+# A window also has this share of the steps so far. In a shorter one slow progress looks like cycling, and the penalty
+# runs away: on bisections of grids, on small cardinalities and on Max-k-cut.
+CYCLE_WINDOW_SHARE = 0.4
 # The steps count as cycling if a window's largest primal residual is above this share of the previous window's.
 CYCLE_RATIO = 0.7
 # The number of cycling windows after which sweeps give way to heavy-ball steps, which are steadier.
@@ -150,6 +159,29 @@ ROTATION_MARGIN = 2.0
 ROTATION_MAX_PENALTY = (64.0, 4.0)
 # The factor between the ranks that are tried when the interior-point method's X is turned into V.
 INTERIOR_RANK_GROWTH = 1.5
+
+# ---- ADMM (splitting/)
+
+# The steps that it usually takes. It is used where those cost less than the interior-point method.
+ADMM_USUAL_STEPS = 400
+# It starts at once if the constraints have this many cells for each of X, or if it should take under these seconds.
+ADMM_DENSITY, ADMM_QUICK_SECONDS = 0.1, 1.0
+# It has stalled after this many steps more than three times those at which its error last halved.
+ADMM_PATIENCE = 4000
+# Over-relaxation α, and the steps that Anderson's acceleration remembers. Half as many take twice the steps on theta.
+ADMM_RELAXATION, ANDERSON_MEMORY = 1.6, 20
+# A row is scaled by this power of its weights' length. On Lovász's theta that saves two thirds of the steps.
+ADMM_SCALING = 0.8
+# ρ starts at this share of the weights' root mean square. It aims at this multiple of the dual's over the primal's way.
+ADMM_FIRST_PENALTY, ADMM_PRIMAL_WEIGHT = 0.7, 2.0
+# ρ is considered after at least this many steps. It changes by at most the first factor, and at least by the second.
+ADMM_BALANCE_STEPS, ADMM_PENALTY_FACTORS = 25, (5.0, 2.0)
+# The fewest steps between two looks at the errors, and the steps between two looks at all constraints.
+ADMM_LOOK_STEPS = 10
+# The projection visits only constraints within this distance of being active. It pays on triangle inequalities.
+NEARLY_ACTIVE = 0.05
+# It ends when a pass moves by this share of ADMM's last step, or after this many passes.
+PROJECTION_ACCURACY, PROJECTION_PASSES = 0.05, 30
 
 # ---- The certificate (certificate/)
 
@@ -244,6 +276,8 @@ CYCLE_COOLING = 0.08
 CLUSTER_DENSITY, COARSEST_ROWS, CLUSTER_GROWTH = 0.1, 24, 3
 # Under constraints: the number of searches, a broken constraint's first penalty in mean rows of M, and its growth.
 SEARCH_PENALTY_ROUNDS, SEARCH_FIRST_PENALTY, SEARCH_PENALTY_GROWTH = 24, 0.25, 1.6
+# With more than this many constraints for each row, one search stands for this many.
+SEARCH_MANY_CONSTRAINTS, SEARCH_PENALTY_STRIDE = 10, 6
 
 # Perturbations, which are chains of flips across agents. They pay on penalty models and under constraints.
 # Above this many rows, a few hundred single flips make no difference.

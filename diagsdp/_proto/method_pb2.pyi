@@ -20,6 +20,7 @@ from diagsdp._proto import phases_pb2 as _phases_pb2
 from diagsdp._proto import rounding_pb2 as _rounding_pb2
 from diagsdp._proto import search_pb2 as _search_pb2
 from diagsdp._proto import setup_pb2 as _setup_pb2
+from diagsdp._proto import splitting_pb2 as _splitting_pb2
 from diagsdp._proto.answer_pb2 import Finish as Finish
 from diagsdp._proto.answer_pb2 import Hold as Hold
 from diagsdp._proto.answer_pb2 import Keep as Keep
@@ -61,6 +62,8 @@ from diagsdp._proto.search_pb2 import Restart as Restart
 from diagsdp._proto.setup_pb2 import Arrange as Arrange
 from diagsdp._proto.setup_pb2 import Begin as Begin
 from diagsdp._proto.setup_pb2 import Survey as Survey
+from diagsdp._proto.splitting_pb2 import AdmmSteps as AdmmSteps
+from diagsdp._proto.splitting_pb2 import AdoptAdmm as AdoptAdmm
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 import builtins as _builtins
@@ -117,6 +120,8 @@ class Command(_message.Message):
     QUENCH_FIELD_NUMBER: _builtins.int
     REFINE_FIELD_NUMBER: _builtins.int
     KICK_FIELD_NUMBER: _builtins.int
+    ADMM_STEPS_FIELD_NUMBER: _builtins.int
+    ADOPT_ADMM_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def survey(self) -> _setup_pb2.Survey: ...
     @_builtins.property
@@ -195,6 +200,10 @@ class Command(_message.Message):
     def refine(self) -> _rounding_pb2.Refine: ...
     @_builtins.property
     def kick(self) -> _rounding_pb2.Kick: ...
+    @_builtins.property
+    def admm_steps(self) -> _splitting_pb2.AdmmSteps: ...
+    @_builtins.property
+    def adopt_admm(self) -> _splitting_pb2.AdoptAdmm: ...
     def __init__(
         self,
         *,
@@ -237,12 +246,14 @@ class Command(_message.Message):
         quench: _rounding_pb2.Quench | None = ...,
         refine: _rounding_pb2.Refine | None = ...,
         kick: _rounding_pb2.Kick | None = ...,
+        admm_steps: _splitting_pb2.AdmmSteps | None = ...,
+        adopt_admm: _splitting_pb2.AdoptAdmm | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "adopt", b"adopt", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "adopt", b"adopt", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos", "together", "glide", "adapt", "hold", "follow", "adopt", "gauge", "pose", "enforce", "price", "restart", "narrow", "squeeze", "keep_phases", "weigh", "normalize", "seed_groups", "blend", "regroup", "keep_groups", "number_groups", "quench", "refine", "kick"]  # noqa: Y015
+    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos", "together", "glide", "adapt", "hold", "follow", "adopt", "gauge", "pose", "enforce", "price", "restart", "narrow", "squeeze", "keep_phases", "weigh", "normalize", "seed_groups", "blend", "regroup", "keep_groups", "number_groups", "quench", "refine", "kick", "admm_steps", "adopt_admm"]  # noqa: Y015
     _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
 

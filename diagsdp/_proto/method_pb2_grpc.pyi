@@ -53,6 +53,8 @@ from diagsdp._proto.search_pb2 import Restart as Restart
 from diagsdp._proto.setup_pb2 import Arrange as Arrange
 from diagsdp._proto.setup_pb2 import Begin as Begin
 from diagsdp._proto.setup_pb2 import Survey as Survey
+from diagsdp._proto.splitting_pb2 import AdmmSteps as AdmmSteps
+from diagsdp._proto.splitting_pb2 import AdoptAdmm as AdoptAdmm
 from grpc import aio as _aio
 import abc as _abc_1
 import grpc as _grpc

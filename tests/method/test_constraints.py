@@ -89,13 +89,18 @@ def problem_of(cost, constraints):
     return formulate(with_constraints(as_instance(cost, "M"), constraints), "sdp")
 
 
+def use_only(monkeypatch, way):
+    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0 if way == "finish" else np.inf)
+    monkeypatch.setattr(costs, "MOST_ADMM_ROWS", costs.MOST_ADMM_ROWS * (way == "admm"))
+
+
 KINDS = ["triangles", "equalities", "redundant", "badly scaled", "vectors", "mixed"]
 
 
 @pytest.mark.parametrize(
     ("kind", "way"),
     [
-        *itertools.product(KINDS, ["steps", "finish"]),
+        *itertools.product(KINDS, ["steps", "finish", "admm"]),
         *(pytest.param(kind, "agents", marks=[] if kind == "vectors" else [pytest.mark.slow]) for kind in KINDS),
     ],
 )
@@ -103,7 +108,7 @@ def test_the_bound_is_valid_after_one_step_and_tight_at_the_end(monkeypatch, kin
     random = np.random.default_rng([KINDS.index(kind), len(way)])
     cost, constraints = random_matrix(random, SIZE), constraints_of(kind, random)
     optimum = optimum_by_clarabel(cost, constraints)
-    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0 if way == "finish" else np.inf)
+    use_only(monkeypatch, way)
     for most in (1, None):
         if way == "agents":
             parts = partition(problem_of(cost, constraints), 3)
@@ -133,10 +138,10 @@ def test_an_assignment_meets_the_constraints_or_there_is_none(kind):
         assert "No assignment" in result.warnings[0]
 
 
-@pytest.mark.parametrize("finish", [False, True])
-def test_hermitian_constraints(monkeypatch, finish):
+@pytest.mark.parametrize("way", ["steps", "finish", "admm"])
+def test_hermitian_constraints(monkeypatch, way):
     random = np.random.default_rng(1)
-    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0 if finish else np.inf)
+    use_only(monkeypatch, way)
     cost, first, second = (half + half.conj().T for half in random.standard_normal((3, 6, 6, 2)) @ [1, 1j])
     vector = random.standard_normal((6, 2)) @ [1, 1j]
     constraints = [(first, "==", 1.0), (second, ">=", 8.0), (vector, "<=", 2.0), (np.ones(6), "==", 0.5)]

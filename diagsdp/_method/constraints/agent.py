@@ -92,8 +92,15 @@ class Lagrangian:
         sense = "<=" if dense.sense < 0 else ">=" if dense.sense > 0 else "=="
         return constraints.joined(Constraints.of_vector(u / np.linalg.norm(u), sense, dense.limit / float(u @ u)))
 
+    def normalized_sizes(self) -> Floats:
+        """What `infeasibility` measures the violation of each of the `normalized_constraints` against."""
+        sizes, u = (self._sizes / self._sparse.norms)[self._sparse.depends_on_x], self._site.totals.u
+        if self._dense is None or not u.any():
+            return sizes
+        return np.append(sizes, max(1.0, abs(self._dense.limit)) / float(u @ u))
+
     def adopt(self, given: Floats) -> None:
-        """Take the interior-point method's multipliers of `normalized_constraints`, and leave them as `Price` would."""
+        """Take multipliers of the `normalized_constraints`, and leave them as `Price` would."""
         kept, u = self._sparse.depends_on_x, self._site.totals.u
         multipliers = np.zeros(len(kept))
         multipliers[kept] = given[: kept.sum()]
@@ -110,9 +117,7 @@ class Lagrangian:
         If `strict`, the dense constraint's violation is relative to one entry of uu', and not to its norm.
         """
         rows = x.astype(float, copy=False)
-        violations = self._unscaled.violations(
-            rows.view(complex) if self._site.constants.complex else rows, self._sizes
-        )
+        violations = self._sparse.violations(rows) / self._sizes
         if self._dense:
             size = max(1.0 if strict else self._u_squares, abs(self._dense.limit)) or 1.0
             violations = np.append(violations, self._dense.violation((yield from self._z(rows))) / size)

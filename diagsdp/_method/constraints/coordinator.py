@@ -12,8 +12,10 @@ from diagsdp._base.settings import Settings
 from diagsdp._method import costs, tuning
 from diagsdp._method.constraints.commands import Enforce, Pose, Price, Priced
 from diagsdp._method.constraints.penalty import PenaltyUpdate
+from diagsdp._method.descent import ranks
 from diagsdp._method.descent.commands import Measure, Measured
 from diagsdp._method.descent.coordinator import Descent
+from diagsdp._method.ledger import log
 from diagsdp._method.messages.base import shaped
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan
@@ -71,7 +73,10 @@ class ConstrainedDescent(Descent):
         self._stiffness, self._softening = tuning.STIFFNESS, 1.0
         # Sweeps are quicker than the heavy ball, but they need an order, and take only the dense constraint.
         can_sweep = self.plan.alone and not self.scale.terms and (self.settings.cardinality is None or self.plan.target)
-        self._update = PenaltyUpdate(not can_sweep)
+        # A few sparse constraints, such as one-hot groups, often leave no interior. Only a high penalty enforces those.
+        self._are_many = self.plan.constraints >= tuning.MANY_CONSTRAINTS * self.scale.vertices
+        self._update = PenaltyUpdate(not can_sweep, is_patient=self._are_many or not self.scale.terms)
+        self._rank_due = self.iteration + tuning.RANK_LOOK_STEPS[0]  # the step at which V's columns are next looked at
 
     @property
     def lagrangian(self) -> float:
@@ -109,6 +114,24 @@ class ConstrainedDescent(Descent):
         yield from self._price()
         unrest = self.extrapolated_shift * self.scale.trace / self.allowed_gap
         self._update.adapt(length, self.violation, unrest, self._priced.inertia)
+        if self._are_many and self.iteration >= self._rank_due and self.violation > 1:
+            yield from self._add_columns_if_all_are_used()
+
+    def _add_columns_if_all_are_used(self) -> Commands[None]:
+        """Active constraints raise the optimum's rank. With too few columns the steps cycle, whatever the penalty."""
+        most = ranks.most_rank(self.settings, self.scale.vertices + self.plan.constraints, self.scale.complex)
+        first, growth = tuning.RANK_LOOK_STEPS
+        self._rank_due = int(self.iteration * growth)
+        # Utilization is given as 1 where the agents have too few rows to report it.
+        if self.rank < most and tuning.MEDIUM_UTILIZATION < (yield from self.ritz())[1] < 1:
+            log.debug("adding columns, because V uses all %d and the constraints are still broken", self.rank)
+            self._rank_due = self.iteration + first
+            yield from self.reshape(ranks.grown(self.rank, most), self.double)
+
+    def reshape(self, rank: int, double: bool, afresh: bool = False) -> Commands[None]:
+        if rank > self.rank and self._are_many:
+            self._update = self._update.at_new_rank()
+        yield from super().reshape(rank, double, afresh)
 
     def _after_reshape(self) -> Commands[None]:
         yield from self._price()

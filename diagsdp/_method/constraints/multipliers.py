@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import InputError
+from diagsdp._kernel.constraints import as_real, products, table_of
 from diagsdp._method.local.site import Site
 from diagsdp._problems.constraints import Constraints
 from diagsdp._problems.quadratic import Quadratic
@@ -70,13 +71,15 @@ class SparseConstraints:
         self.norms: Floats = np.where(self.depends_on_x, norms, 1.0)
         on = constraints.rows[~off], constraints.which[~off]
         self.diagonals = sp.csr_array((constraints.values[~off].real, on), (size, count))
-        self.limits: Floats = (constraints.limits - self.diagonals.sum(axis=0)) / self.norms
-        values = constraints.values[off] / self.norms[which]
+        self.limits: Floats = constraints.net_limits / self.norms
+        values = (constraints.values[off] / self.norms[which]).astype(complex if site.constants.complex else float)
 
         keys, cell = np.unique(rows.astype(np.int64) * size + columns, return_inverse=True)
         self.rows, self.columns = np.divmod(keys, size)
         self.table = sp.csr_array((values, (which, cell)), (count, len(keys)))  # Row k holds A_k's entries.
-        self._by_cell = self.table.T.tocsr()
+        self._real = as_real(self.table)
+        self._kernel = table_of(self._real, self.limits / 2, self.senses)  # Its residuals are half of ours.
+        self._ends = self.rows.astype(np.int32), self.columns.astype(np.int32)
         self._upper, self._lower = _places(site, self.rows, self.columns), _places(site, self.columns, self.rows)
         self._own: Array = site.matrix.weights[self._upper]
         if site.matrix.imaginary is not None:
@@ -93,24 +96,37 @@ class SparseConstraints:
         self.multipliers = np.zeros(count)  # μ = λ − ρ·residual, clipped to its sign. These are in the weights.
 
     def residuals(self, x: Array) -> Floats:
-        x = x.view(complex) if self._site.constants.complex else x
-        products = np.einsum("ij,ij->i", x[self.rows].conj(), x[self.columns])
-        residuals: Floats = 2 * (self.table @ products).real - self.limits
+        residuals: Floats = 2 * (self._real @ self._cells(x)) - self.limits
         return residuals
+
+    def violations(self, x: Array) -> Floats:
+        """By how much each constraint is broken, in the units in which it was given."""
+        residuals = self.residuals(x)
+        return np.where(residuals * self.senses > 0, 0.0, abs(residuals) * self.norms)
 
     def move(self, x: Array, penalty: float, rate: float) -> None:
         """Make the weights give the augmented Lagrangian's gradient at x, and set λ ← λ + rate·(μ − λ)."""
-        wanted = self._estimates - penalty * self._penalties * self.residuals(x)
-        self.multipliers = np.where(wanted * self.senses < 0, 0.0, wanted)
-        self._estimates += rate * (self.multipliers - self._estimates)
-        self.write(self.multipliers)
+        sums = np.zeros(self._real.shape[1])
+        self._kernel.move(self._cells(x), self._penalties, 2 * penalty, rate, self._estimates, self.multipliers, sums)
+        self._subtract(sums.view(self.table.dtype))
 
     def adopt(self, multipliers: Floats) -> None:
-        self.multipliers, self._estimates = multipliers, multipliers.copy()
+        self.multipliers, self._estimates = multipliers.copy(), multipliers.copy()
         self.write(multipliers)
 
     def write(self, multipliers: Floats) -> None:
-        matrix, weights = self._site.matrix, self._own - self._by_cell @ multipliers
+        self._subtract(multipliers @ self.table)
+
+    def _cells(self, x: Array) -> Floats:
+        """The cells of X that the constraints use, with real and imaginary parts in turn if X is Hermitian."""
+        real = products(x, *self._ends)
+        if not self._site.constants.complex:
+            return real
+        both = np.vstack([x, (1j * x.view(np.result_type(x, np.complex64))).view(x.dtype)])
+        return np.column_stack([real, products(both, self.rows, self.columns + len(x))]).ravel()
+
+    def _subtract(self, sums: Array) -> None:
+        matrix, weights = self._site.matrix, self._own - sums
         matrix.weights[self._upper] = matrix.weights[self._lower] = weights.real
         if matrix.imaginary is not None:
             matrix.imaginary[self._upper], matrix.imaginary[self._lower] = weights.imag, -weights.imag

@@ -20,12 +20,15 @@ _MAX_PENALTY = 1e7  # This keeps the penalty finite when the constraints cannot 
 @dataclass
 class PenaltyUpdate:
     heavy_ball: bool  # The steps are heavy-ball steps, and not sweeps.
+    is_patient: bool  # Once the violation has fallen well, the penalty is slow to rise and quick to fall.
     penalty: float = 1.0  # The penalty term's curvature, relative to the objective's.
     _age: float = 0.0  # The k of the friction c/(k + c). It counts steps, and is cut back when the penalty rises.
     _max_age: float = math.inf  # The steps were seen to cycle at a greater age.
     _min_penalty: float = 1.0
     _min_friction: float = 0.0
     _cycles: int = 0
+    _steps: int = 0
+    _first: float = 0.0  # The primal residual after the first block that had one.
     _window: int = 0  # The steps so far in the window that is watched for cycling.
     _worst: float = 0.0  # The largest primal residual in that window.
     _worst_before: float = math.inf
@@ -33,6 +36,10 @@ class PenaltyUpdate:
     def frictions(self, steps: int) -> Floats:
         decay = tuning.FRICTION_DECAY_STEPS[self.heavy_ball]
         return np.clip(decay / (self._age + np.arange(steps) + decay), self._min_friction, tuning.MAX_FRICTION)
+
+    def at_new_rank(self) -> "PenaltyUpdate":
+        penalty = min(self.penalty, tuning.PENALTY_AT_NEW_RANK)
+        return PenaltyUpdate(self.heavy_ball, self.is_patient, penalty, _first=self._first)
 
     def adapt(self, steps: int, primal: float, dual: float, inertia: float) -> None:
         """Balance the residuals after a block of steps. Each is scaled to be 1 where it meets the tolerance.
@@ -47,10 +54,15 @@ class PenaltyUpdate:
             self._raise_penalty(factor, "the constraints lag behind the descent", primal)
         else:
             self._age = min(self._age + steps, self._max_age)
-        if primal < 1 / tuning.PENALTY_SMALL_RATIO and self.penalty > self._min_penalty:
+        self._steps, self._first = self._steps + steps, self._first or primal
+        # Until the violation has fallen well, the constraints may be inconsistent. Only a high penalty shows that.
+        has_fallen = self.is_patient and self._worst < self._first / tuning.PENALTY_SMALL_RATIO
+        is_ahead = primal < max(1 / tuning.PENALTY_SMALL_RATIO, has_fallen * dual)
+        if is_ahead and self.penalty > self._min_penalty:
             self.penalty = max(self._min_penalty, self.penalty / small)
-            log.debug("the penalty falls to %.3g: the constraints hold well within the tolerance", self.penalty)
-        if self._window >= max(tuning.CYCLE_WINDOW, self._age / 2):
+            log.debug("the penalty falls to %.3g: the constraints are ahead of the descent", self.penalty)
+        patience = tuning.CYCLE_WINDOW_SHARE * self._steps if has_fallen else 0
+        if self._window >= max(tuning.CYCLE_WINDOW, self._age / 2, patience):
             if self._worst > max(1.0, tuning.CYCLE_RATIO * self._worst_before):
                 self._raise_penalty(large, "the violation has stopped shrinking", self._worst)
                 self._cycles += 1

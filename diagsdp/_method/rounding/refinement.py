@@ -73,12 +73,14 @@ class Refiner:
         """Search on M + Σ factor_k·A_k, where a constraint's factor grows for as long as it is broken."""
         factors, steps = np.zeros(len(constraints)), np.full(len(constraints), tuning.SEARCH_FIRST_PENALTY)
         found, penalized = [spins], model
-        for _ in range(tuning.SEARCH_PENALTY_ROUNDS):
+        # Where the constraints far outnumber the rows, looking at them costs more than a search.
+        stride = tuning.SEARCH_PENALTY_STRIDE if len(constraints) > tuning.SEARCH_MANY_CONSTRAINTS * len(spins) else 1
+        for _ in range(0, tuning.SEARCH_PENALTY_ROUNDS, stride):
             spins = LocalSearch(penalized, self._random).improve([spins], work / tuning.SEARCH_PENALTY_ROUNDS)
             found.append(spins)
             if (excess := constraints.excess(spins)).any():
                 factors += steps * constraints.penalties(excess)
-                steps[excess != 0] *= tuning.SEARCH_PENALTY_GROWTH
+                steps[excess != 0] *= tuning.SEARCH_PENALTY_GROWTH**stride
                 upper = sp.triu(_sparse(model) + constraints.matrix(factors), 1)
                 penalized = replace(model, matrix=Matrix.of(sp.csr_array(upper + upper.T)))
         return min(found, key=lambda s: (not model.fits(s), np.count_nonzero(constraints.excess(s)), model.energy(s)))
