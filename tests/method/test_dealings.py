@@ -49,7 +49,7 @@ _FIRST_RELEASE = "only with a daemon of 0.1.0, which has no masks"
 NEVER_UNDER_MASKS = {
     **dict.fromkeys(["SUMMAND", "SUM", "LEFTOVER", "ChebyshevSteps", "ReportedLanczos", "Project"], _FIRST_RELEASE),
     **dict.fromkeys(["SCHUR", "Factor"], "only if all agents set trust_peers"),
-    **dict.fromkeys(["InteriorSteps", "Adopt"], "only in one process"),
+    **dict.fromkeys(["InteriorSteps", "Adopt", "AdmmSteps", "AdoptAdmm"], "only in one process"),
     **dict.fromkeys(["BOUNDARY_PRODUCT", "BOUNDARY_PROBE"], "no release sends these"),
     **dict.fromkeys(["Surveyed.lipschitz", "Surveyed.lipschitz_sum"], "among three agents, `Arranged` has it instead"),
     "Swept.powers": "only for an orchestrator of 0.2.0, whose jobs are said to leak",
