@@ -7,17 +7,18 @@ from typing import Any
 import grpc
 
 from agentd._daemon import hello_of
-from agentd._exposure import HOLDERS_FOR_MASKS, Exposure, count_exposure
+from agentd._exposure import HOLDERS_FOR_MASKS, Levels
 from agentd._formulation import Question
 from agentd._holding import Holding, OwnFiles
 from agentd._needs import check_orchestrator
+from agentd._offer import key_check, read_key
 from agentd._tunnels import Tunnels, new_socket_path
-from diagsdp._base.errors import RunError
+from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.text import counted, shown
 from diagsdp._hosts.config import AgentConfig
 from diagsdp._hosts.names import ORCHESTRATOR, split_address
 from diagsdp._hosts.work_folders import check_writable
-from diagsdp._method.features import Feature
+from diagsdp._method.features import THE_ORCHESTRATOR, Feature, leak_warning
 from diagsdp._proto.orchestrator_pb2 import Hello, Job
 from diagsdp._proto.orchestrator_pb2_grpc import OrchestratorStub
 from diagsdp._wire.channels import describe, dial, from_this_host, knock, listen, peer_text, probe_port, shut_down
@@ -44,6 +45,7 @@ async def check(config: AgentConfig, tell: Tell) -> None:
         await server.start()
         stack.push_async_callback(shut_down, server)
         hello = hello_of(config, port or (split_address(config.listen)[1] if config.listen else 0))
+        hello.key_check = key_check(read_key(config.id_key))
         channel = await stack.enter_async_context(dial(config.orchestrator, ORCHESTRATOR, credentials, config.proxy))
         stub: Any = OrchestratorStub(channel)
         try:
@@ -57,6 +59,7 @@ async def check(config: AgentConfig, tell: Tell) -> None:
                 "are right."
             ) from None
         tell(f"orchestrator: {config.orchestrator} takes this agent")
+        _check_key(job, tell)
         holding = files.holding(Question(job.problem, job.maximize, job.default_sense))
         check_orchestrator(config, holding.part, job)
         if Feature.RELAY in job.features:
@@ -77,6 +80,24 @@ def _check_certificates(config: AgentConfig, tell: Tell) -> Credentials | None:
     else:
         tell("certificates: none, as insecure is set")
     return credentials
+
+
+def _check_key(job: Job, tell: Tell) -> None:
+    """The orchestrator has compared it with those of the agents that have joined, or have run this check."""
+    same, other = (", ".join(map(peer_text, names)) for names in (job.same_key, job.other_key))
+    if other and len(job.same_key) < len(job.other_key):
+        raise InputError(
+            f"this agent's id_key differs from that of {other}. Give all agents the same key file. "
+            "If the key has been corrected there, run this check there first."
+        )
+    if same:
+        tell(f"id_key: the same as that of {same}")
+    elif Feature.POOLING in job.features:
+        tell("id_key: not compared, as no other agent has joined or run this check yet")
+    else:
+        tell("id_key: not compared, as the orchestrator's release is too old for that")
+    if other:
+        tell(f"warning: the id_key of {other} differs, and the job will fail until that is corrected")
 
 
 async def _check_port(config: AgentConfig, credentials: Credentials | None, tell: Tell) -> str | None:
@@ -133,12 +154,15 @@ def _tell_holding(config: AgentConfig, holding: Holding, job: Job | None, tell: 
         tell(f"listed, and not in the matrix: {', '.join(map(shown, absent[:_IDS_SHOWN]))}{more}")
     if job:
         tell(f"job: {holding.part.problem} on {holding.part.size} rows, {len(holding.offered)} offered for sharing")
-    counts = count_exposure(holding.part, holding.offered, Exposure.UNMASKED)
+    counts = Levels.of(holding.part, (), holding.offered, hides=False).counts()
     private, offered = (
         f"{counted(counts[f'{kind}_ids'], 'id')} and {counted(counts[f'{kind}_edges'], 'edge')}"
         for kind in ("private", "unmasked")
     )
     tell(f"exposure: at least {private} stay private. At most {offered} are shared, {_outlook_on_masks(config, job)}")
+    may_mask = job and len(job.agents) >= HOLDERS_FOR_MASKS
+    if job and Feature.MASKS in job.features and Feature.POOLING not in job.features and may_mask:
+        tell(f"warning: {leak_warning([THE_ORCHESTRATOR])}")
 
 
 def _outlook_on_masks(config: AgentConfig, job: Job | None) -> str:
@@ -146,7 +170,8 @@ def _outlook_on_masks(config: AgentConfig, job: Job | None) -> str:
         return "unmasked, as the orchestrator's release has no masks"
     if job and len(job.agents) < HOLDERS_FOR_MASKS:
         return f"unmasked, as the job has {counted(len(job.agents), 'agent')}"
+    where = "masked where two agents besides the owner hold an id, or both ends of an edge"
     if config.require_masks:
-        return "masked where three or more agents hold them"
+        return where
     unless = "all agents set trust_peers, or one runs" if config.trust_peers else "an agent runs"
-    return f"masked where three or more agents hold them, unless {unless} a release without masks"
+    return f"{where}, unless {unless} a release without masks"

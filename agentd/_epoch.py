@@ -9,6 +9,7 @@ from agentd._checkpoint import Checkpoints
 from agentd._counts import Counts
 from agentd._exposure import Overlap
 from agentd._holding import Holding
+from agentd._needs import outdated_in
 from agentd._outbox import Outbox
 from agentd._output import Output
 from diagsdp._base.errors import ProtocolError
@@ -40,7 +41,7 @@ class Epoch:
         self.outbox = outbox
         self._features = frozenset(feature for feature in ALL_FEATURES if feature in seat.features)
         self._config, self._holding, self._output, self._counts, self._post = config, holding, output, counts, post
-        self._overlap = Overlap(holding, self._seat, seat.near_misses)
+        self._overlap = Overlap(holding, self._seat, seat.near_misses, outdated_in(seat))
         self._loop = asyncio.get_running_loop()
         self._agent: Agent | None = None
         self._command: Command | None = None  # given and not yet reported on
@@ -133,7 +134,7 @@ class Epoch:
     def _report(self, agent: Agent, report: Report) -> None:
         command, self._command = self._command, None
         if agent.rows is not None and agent.borrowed is not None:  # only the last command makes them
-            self._output.write_rows(self._overlap, agent.masked, agent.rows, agent.borrowed)
+            self._output.write_rows(self._overlap, agent.rows, agent.borrowed)
         message = orchestrator_pb2.AgentMessage(epoch=self.number, report=encode_report(report))
         self._loop.call_soon_threadsafe(self._post, message)
         self._link(agent.neighbours)

@@ -1,7 +1,7 @@
 """What a job discloses of an agent's part, and which of its ids have found no partner."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -11,7 +11,8 @@ from agentd._holding import Holding
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import ProtocolError
 from diagsdp._base.ids import id_texts
-from diagsdp._method.topology import Seat
+from diagsdp._method.exchange.pool import Crowds
+from diagsdp._method.topology import Group, Seat
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Offer
 
@@ -19,23 +20,39 @@ HOLDERS_FOR_MASKS = 3  # with two, the sum of the others' parts is the other's p
 
 
 class Exposure(IntEnum):
-    """Of an id. An edge has that of its more exposed end."""
-
     PRIVATE = 0
     MASKED = 1
     UNMASKED = 2
 
 
-def count_exposure(part: Quadratic, rows: Indices, exposures: Array | Exposure) -> dict[str, int]:
-    """The ids and edges of each kind, where `rows` have these exposures and the others are private."""
-    ids, couplings = len(part.ids), part.couplings
-    levels = np.zeros(part.size, np.int8)
-    levels[rows] = exposures
-    of_ids = np.bincount(levels[:ids], minlength=len(Exposure))
-    levels[ids:] = len(Exposure)  # a coupling to the anchor is a linear term, and no edge
-    ends = np.maximum(np.repeat(levels, np.diff(couplings.indptr)), levels[couplings.indices])
-    counts = {f"{kind.name.lower()}_ids": int(of_ids[kind]) for kind in Exposure}
-    return counts | {f"{kind.name.lower()}_edges": int(np.count_nonzero(ends == kind)) // 2 for kind in Exposure}
+@dataclass(frozen=True)
+class Levels:
+    """The `Exposure` of each id of a part, and of each entry of its couplings that is an edge."""
+
+    ids: Array
+    entries: Array
+
+    @classmethod
+    def of(cls, part: Quadratic, groups: Sequence[Group], members: Indices, hides: bool) -> "Levels":
+        """`members` has the rows of the groups in turn. Unless the job `hides` holders, nothing counts as masked."""
+        couplings, count = part.couplings, len(part.ids)
+        rows = np.zeros(part.size, np.int8)
+        rows[members] = Exposure.UNMASKED
+        firsts = np.repeat(np.arange(part.size, dtype=np.int32), np.diff(couplings.indptr))
+        entries = np.maximum(rows[firsts], rows[couplings.indices])
+        if hides and groups:
+            crowds = Crowds(groups, members, part.size, 1 + max(max(group.holders) for group in groups))
+            rows[crowds.has_row] = entries[crowds.masks_entries(couplings)] = Exposure.MASKED
+        # A coupling to the anchor is a linear term, and no edge.
+        return cls(rows[:count], entries[np.maximum(firsts, couplings.indices) < count])
+
+    def __or__(self, other: "Levels") -> "Levels":
+        return Levels(np.maximum(self.ids, other.ids), np.maximum(self.entries, other.entries))
+
+    def counts(self) -> dict[str, int]:
+        ids = {f"{kind.name.lower()}_ids": int(np.count_nonzero(self.ids == kind)) for kind in Exposure}
+        edges = {f"{kind.name.lower()}_edges": int(np.count_nonzero(self.entries == kind)) // 2 for kind in Exposure}
+        return ids | edges
 
 
 @dataclass(frozen=True)
@@ -45,12 +62,15 @@ class Overlap:
     holding: Holding
     seat: Seat
     near_misses: bytes
+    outdated: tuple[str, ...] = ()  # the daemons whose release would let masks leak
 
-    def exposure(self, masked: bool) -> dict[str, int]:
-        groups = self.seat.groups
-        hidden = [masked and len(group.holders) >= HOLDERS_FOR_MASKS for group in groups]
-        exposures = np.repeat(np.where(hidden, Exposure.MASKED, Exposure.UNMASKED), [group.size for group in groups])
-        return count_exposure(self.holding.part, self.holding.offered[self.seat.members], exposures)
+    @property
+    def rows(self) -> Indices:
+        """The row behind each of the seat's members."""
+        return self.holding.offered[self.seat.members]
+
+    def levels(self, hides: bool) -> Levels:
+        return Levels.of(self.holding.part, self.seat.groups, self.rows, hides)
 
     def with_each(self) -> Mapping[str, int]:
         """The number of ids in common with each other agent."""

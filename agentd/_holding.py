@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agentd._formulation import Question, fingerprint, formulate_part, warnings_on_sense
-from agentd._offer import absent_ids, digest, fold_offer, make_offer, read_key
+from agentd._offer import absent_ids, digest, fold_offer, key_check, make_offer, read_key
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.text import Caution, counted
 from diagsdp._hosts.config import AgentConfig
@@ -124,7 +124,7 @@ def _hold(files: _Files, question: Question, name: str) -> Holding:
         warnings.append(f"{name} listed {counted(len(absent), 'id')} that its own matrix does not have")
     offer = Offer(
         digests=digests,
-        key_check=digest(files.key, b"key check"),
+        key_check=key_check(files.key),
         fingerprint=digest(files.key, b"matrix:" + fingerprint(part) + digests),
         warnings=warnings,
     )

@@ -2,9 +2,10 @@
 
 from diagsdp._base.errors import InputError
 from diagsdp._hosts.config import AgentConfig
-from diagsdp._method.features import Feature
+from diagsdp._method.features import THE_ORCHESTRATOR, Feature
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Job, Seat
+from diagsdp._wire.channels import peer_text
 
 
 def needs_of(config: AgentConfig, part: Quadratic) -> dict[Feature, str]:
@@ -24,6 +25,13 @@ def check_orchestrator(config: AgentConfig, part: Quadratic, job: Job) -> None:
             raise InputError(
                 f"the orchestrator's release of diagsdp is too old for an agent that {reason}. Upgrade it there."
             )
+
+
+def outdated_in(seat: Seat) -> tuple[str, ...]:
+    """The daemons whose release lets masks leak. An orchestrator that names none is such a daemon itself."""
+    if Feature.POOLING in seat.features:
+        return ()
+    return tuple(map(peer_text, seat.without_pooling)) or (THE_ORCHESTRATOR,)
 
 
 def check_seat(config: AgentConfig, part: Quadratic, seat: Seat) -> None:

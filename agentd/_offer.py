@@ -35,6 +35,11 @@ def digest(key: bytes, text: bytes) -> bytes:
     return hmac.digest(key, text, "sha256")[:DIGEST_BYTES]
 
 
+def key_check(key: bytes) -> bytes:
+    """What the orchestrator compares to tell whether two agents have the same key."""
+    return digest(key, b"key check")
+
+
 def make_offer(part: Quadratic, key: bytes, shared: Collection[str] | None) -> tuple[Indices, bytes]:
     """The rows and their digests, in the order of the digests, which tells nothing about the order of the rows."""
     rows = np.arange(len(part.ids)) if shared is None else _listed(part.ids, shared)

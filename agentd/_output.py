@@ -7,7 +7,8 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from agentd._exposure import Overlap
+from agentd._disclosures import Disclosures
+from agentd._exposure import HOLDERS_FOR_MASKS, Levels, Overlap
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import ProtocolError, RunError
 from diagsdp._base.files import write_atomically
@@ -15,6 +16,7 @@ from diagsdp._base.outcome import Rows
 from diagsdp._hosts.config import AgentConfig
 from diagsdp._hosts.earlier import Earlier
 from diagsdp._hosts.work_folders import iso_time, read_stamp
+from diagsdp._method.features import COMPARISON_WARNING, leak_warning
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Job
 from diagsdp._results.folder import MULTIPLIERS_FILE, write_labels, write_rows
@@ -22,7 +24,7 @@ from diagsdp._results.gather import NUMBERS_FILE, write_constraint_numbers
 from diagsdp._results.summary import SUMMARY_FILE
 from diagsdp._wire.channels import peer_text
 
-EXPOSURE_VERSION = 1
+EXPOSURE_VERSION = 2
 EXPOSURE_FILE = "exposure.json"
 UNMATCHED_FILE = "unmatched.json"
 SHARED_FILE = "shared.csv"
@@ -43,6 +45,9 @@ class Output:
         self._folder, self._name, self._job = config.output_dir, config.name, job.id
         self._earlier = earlier_of(config)
         self._time = job.time or iso_time(datetime.now(UTC))  # an orchestrator of the first release gives none
+        self._disclosures = Disclosures(config.state_dir or self._folder, job.id) if self._folder else None
+        self._exposure: dict[str, Any] = {}  # the content of exposure.json
+        self._warned: set[str] = set()
 
     def open(self) -> None:
         """Put an earlier job's files away. Rows of this one, from before it was resumed, will be made anew."""
@@ -78,14 +83,20 @@ class Output:
 
     def tell_exposure(self, overlap: Overlap, masked: bool) -> None:
         """As soon as it is known: a job that fails later has disclosed as much."""
-        if self._folder:
-            self._try_to_write(EXPOSURE_FILE, self._exposure(overlap, masked))
+        hides = masked and not overlap.outdated
+        levels = self._disclosures.add(overlap, hides) if self._disclosures else overlap.levels(hides)
+        self._exposure = self._with_earlier_epochs(overlap, masked, levels)
+        for warning in self._exposure["warnings"] + [COMPARISON_WARNING] * bool(self._exposure["masked_edges"]):
+            if warning not in self._warned:
+                self._warned.add(warning)
+                log.warning("%s", warning)
+        self._try_to_write(EXPOSURE_FILE, self._exposure)
 
-    def write_rows(self, overlap: Overlap, masked: bool, rows: Rows, borrowed: tuple[Array, Array | None]) -> None:
+    def write_rows(self, overlap: Overlap, rows: Rows, borrowed: tuple[Array, Array | None]) -> None:
         if self._folder:
             part: Quadratic = overlap.holding.part
             if read_stamp(self._folder / EXPOSURE_FILE).get("job") != self._job:  # no rows without their stamp
-                self._write(EXPOSURE_FILE, self._exposure(overlap, masked))
+                self._write(EXPOSURE_FILE, self._exposure)
             write_rows(self._folder, rows)
             write_labels(self._folder / SHARED_FILE, *borrowed)
             write_constraint_numbers(self._folder, part.constraints.numbers if part.constraints else None)
@@ -94,21 +105,35 @@ class Output:
         """Last of all, so that a result.json belongs to the rows beside it."""
         if text:
             verdict = _parse_verdict(text)
+            if isinstance(told := verdict.get("warnings"), list):  # An orchestrator of 0.2.0 knows of no leak.
+                told += [warning for warning in self._exposure.get("warnings", ()) if warning not in told]
             self._write(SUMMARY_FILE, verdict | {"agent": self._name})
             figures = ", ".join(f"{key} {verdict.get(key)}" for key in ("status", "value"))
             log.info("the job is done: %s", peer_text(figures))
         else:
             log.info("the job is done. The orchestrator's release is too old to send its verdict")
+        if self._disclosures:
+            self._disclosures.discard()
         if self._earlier:
             self._earlier.settle()
 
-    def _exposure(self, overlap: Overlap, masked: bool) -> dict[str, Any]:
-        assert self._folder
-        earlier = read_stamp(self._folder / EXPOSURE_FILE)
-        if earlier.get("job") == self._job:  # what an earlier epoch has sent without masks cannot be taken back
+    def _with_earlier_epochs(self, overlap: Overlap, masked: bool, levels: Levels) -> dict[str, Any]:
+        """The content of exposure.json. What an earlier epoch has sent cannot be taken back."""
+        is_crowded = any(len(group.holders) >= HOLDERS_FOR_MASKS for group in overlap.seat.groups)
+        upgrade, overlaps = set(overlap.outdated if masked and is_crowded else ()), dict(overlap.with_each())
+        earlier = self._exposure or (read_stamp(self._folder / EXPOSURE_FILE) if self._folder else {})
+        if earlier.get("job") == self._job:
             masked = masked and earlier.get("masked") is True
-        stamp = {"job": self._job, "time": self._time, "agent": self._name, "masked": masked}
-        return {"version": EXPOSURE_VERSION, **stamp, **overlap.exposure(masked), "overlaps": overlap.with_each()}
+            with suppress(KeyError, TypeError):
+                overlaps = {name: max(count, earlier["overlaps"][name]) for name, count in overlaps.items()}
+                upgrade.update(map(peer_text, earlier.get("upgrade", ())))
+            if earlier.get("version") == 1 and masked and is_crowded:  # This agent was upgraded during the job.
+                upgrade.add(self._name)
+        if upgrade or not masked:
+            levels |= overlap.levels(hides=False)
+        stamp = {"version": EXPOSURE_VERSION, "job": self._job, "time": self._time, "agent": self._name}
+        leak = {"upgrade": sorted(upgrade), "warnings": [leak_warning(sorted(upgrade))] if upgrade else []}
+        return {**stamp, "masked": masked, **levels.counts(), "overlaps": overlaps, **leak}
 
     def _try_to_write(self, name: str, content: Mapping[str, Any], mode: int = 0o666) -> None:
         try:

@@ -17,12 +17,14 @@ from diagsdp._hosts.config import OrchestratorConfig
 from diagsdp._method import strategy
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES
+from diagsdp._method.setup.commands import Begin
 from diagsdp._method.topology import Topology
 from diagsdp._proto import orchestrator_pb2
 from diagsdp._proto.orchestrator_pb2 import End, OrchestratorMessage
 from diagsdp._results.summary import summary_bytes
 from diagsdp._results.trace import Trace
 from diagsdp._wire.tasks import first_of
+from orchestrator._leaks import Leaks
 from orchestrator._member import Member
 from orchestrator._overlaps import Overlaps, describe_pairs, match_offers
 from orchestrator._record import Record, RecordFile
@@ -61,6 +63,7 @@ class Job:
         self.over = False
         self.pairs: dict[tuple[str, str], int] = {}  # how many ids each two agents have in common
         self._warned: set[str] = set()
+        self._leaks = Leaks(self.record.memory)
         self._latest = Progress("waiting", self.record.iteration)
         self._coordinator: Coordinator | None = None
         self._stopping = False
@@ -138,7 +141,7 @@ class Job:
             try:
                 summary = await self._run_epoch(members, overlaps)
                 warnings += [warning for member in members for warning in member.detours.values()]
-                return self._stamped(summary, warnings)
+                return self._stamped(summary, warnings + self._leaks.warnings)
             except EpochBroken:
                 self._update_record()
                 self._coordinator = None
@@ -191,6 +194,8 @@ class Job:
                 if (attempts := self._coordinator.memory["attempts"]) != saved_attempts:
                     await self._save()  # each attempt at a certificate spends some of the job's failure probability
                     saved_attempts = attempts
+                if isinstance(command, Begin) and command.masks:
+                    self._leaks.note_masked_epoch(members, topology)
                 command = commands.send(await self.roster.ask(command))
         except StopIteration as end:
             summary: Summary = end.value
@@ -251,7 +256,7 @@ class Job:
 
     def _update_record(self) -> None:
         if self._coordinator:
-            self.record.memory = self._coordinator.memory
+            self.record.memory = self._coordinator.memory | self._leaks.memory
         self.record.iteration = self._latest.iteration
 
 

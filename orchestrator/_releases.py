@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from diagsdp._base.errors import InputError
 from diagsdp._base.settings import Settings
 from diagsdp._base.text import shown
-from diagsdp._method.features import ALL_FEATURES, Feature
+from diagsdp._method.features import ALL_FEATURES, THE_ORCHESTRATOR, Feature
 
 _OF_PROBLEM = {"phases": Feature.COMPLEX, "communities": Feature.COMMUNITIES}
 _WHY_AN_AGENT_NEEDS: dict[str, str] = {
@@ -38,7 +38,7 @@ def needs_of_agent(name: str, features: Collection[str]) -> dict[str, str]:
 def lack(needs: Mapping[str, str], features_of: Mapping[str, Collection[str]]) -> InputError | None:
     """The error for the first need that the orchestrator or some agent does not meet."""
     for feature, reason in needs.items():
-        daemons = {"the orchestrator": ALL_FEATURES, **features_of}
+        daemons = {THE_ORCHESTRATOR: ALL_FEATURES, **features_of}
         if old := [name for name, features in daemons.items() if feature not in features]:
             return InputError(
                 f"the release of diagsdp on {', '.join(old)} is too old for this job, in which {reason}. "

@@ -118,9 +118,11 @@ class Roster:
         self._seated = tuple(self.members[name] for name in topology.names)
         addresses = {member.name: member.address for member in members}
         features = frozenset(f for f in ALL_FEATURES if all(f in member.features for member in members))
+        outdated = [member.name for member in members if Feature.POOLING not in member.features]
         for member, seat in zip(self._seated, topology.seats, strict=True):
             message = encode_seat(seat, self._epoch, addresses)
             message.features.extend(sorted(features))
+            message.without_pooling.extend(outdated)
             message.near_misses = overlaps.near_misses[member.name].astype("<u4").tobytes()
             member.conversation.post(OrchestratorMessage(seat=message))
         return features

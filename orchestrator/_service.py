@@ -1,5 +1,6 @@
 """The Orchestrator service: what each call does."""
 
+import logging
 from typing import Any
 
 import grpc
@@ -9,9 +10,9 @@ from diagsdp._hosts.names import is_wildcard, join_address, split_address
 from diagsdp._proto import orchestrator_pb2
 from diagsdp._proto.orchestrator_pb2 import AgentMessage, ControlRequest, Hello, OrchestratorMessage, Status, WayBack
 from diagsdp._proto.orchestrator_pb2_grpc import OrchestratorServicer
-from diagsdp._wire.channels import describe, dial, knock
+from diagsdp._wire.channels import describe, dial, knock, peer_text
 from diagsdp._wire.conversation import Conversation
-from diagsdp._wire.protocol import Context, check_version
+from diagsdp._wire.protocol import DIGEST_BYTES, Context, check_version
 from diagsdp._wire.records import fields_of
 from diagsdp._wire.tasks import first_of
 from orchestrator._door import Door, host_of
@@ -20,10 +21,13 @@ from orchestrator._member import Member
 
 MAX_HELLO_BYTES = 4096
 
+log = logging.getLogger(__name__)
+
 
 class OrchestratorService(OrchestratorServicer):
     def __init__(self, job: Job, door: Door) -> None:
         self._job, self._door = job, door
+        self._checked: dict[str, bytes] = {}  # the digest of each agent's id_key at its last `agentd --check`
 
     async def Attend(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]
         roster = self._job.roster
@@ -36,6 +40,7 @@ class OrchestratorService(OrchestratorServicer):
                 offered_job = self._admit(hello, context)
                 member = Member(hello.name, _address_of(hello, context), frozenset(hello.features), conversation)
                 roster.join(member)
+                self._checked.pop(member.name, None)
                 try:
                     conversation.post(OrchestratorMessage(job=offered_job))
                     await first_of(self._listen_to(member), member.gone.wait())
@@ -44,17 +49,26 @@ class OrchestratorService(OrchestratorServicer):
 
     async def Check(self, request: Hello, context: Any) -> orchestrator_pb2.Job:
         async with self._door.refusing(context):
-            return self._admit(request, context)
+            job = self._admit(request, context)
+        if request.key_check:
+            self._checked[request.name] = request.key_check[:DIGEST_BYTES]
+            offered = {name: member.offer.key_check for name, member in self._job.roster.members.items()}
+            for name, theirs in sorted((offered | self._checked).items()):
+                if theirs and name != request.name:
+                    (job.same_key if theirs == request.key_check else job.other_key).append(name)
+        return job
 
     async def CallBack(self, request: Hello, context: Any) -> WayBack:
         async with self._door.refusing(context):
             self._admit(request, context)
             if not (address := _address_of(request, context)):
                 raise ProtocolError("an agent with no port cannot be called back.")
+        log.info("calling %s back at %s, as it asked", request.name, peer_text(address))
         try:
             async with dial(address, request.name, self._door.credentials) as channel:
                 await knock(channel)
         except grpc.aio.AioRpcError as error:
+            log.info("%s does not answer at %s: %s", request.name, peer_text(address), peer_text(describe(error)))
             return WayBack(address=address, failure=describe(error))
         return WayBack(address=address)
 

@@ -158,12 +158,15 @@ class Hello(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     ADDRESS_FIELD_NUMBER: _builtins.int
     FEATURES_FIELD_NUMBER: _builtins.int
+    KEY_CHECK_FIELD_NUMBER: _builtins.int
     protocol: _builtins.int
     name: _builtins.str
     address: _builtins.str
     """HOST:PORT of its Agent service. For the host 0.0.0.0 or [::] the orchestrator puts the one that the call came from.
     Port 0 means that it has none, and is reached through the relay.
     """
+    key_check: _builtins.bytes
+    """only in Check: as in Offer"""
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -173,10 +176,11 @@ class Hello(_message.Message):
         name: _builtins.str = ...,
         address: _builtins.str = ...,
         features: _abc.Iterable[_builtins.str] | None = ...,
+        key_check: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "features", b"features", "name", b"name", "protocol", b"protocol"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "features", b"features", "key_check", b"key_check", "name", b"name", "protocol", b"protocol"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -217,6 +221,8 @@ class Job(_message.Message):
     AGENTS_FIELD_NUMBER: _builtins.int
     DEFAULT_SENSE_FIELD_NUMBER: _builtins.int
     TIME_FIELD_NUMBER: _builtins.int
+    SAME_KEY_FIELD_NUMBER: _builtins.int
+    OTHER_KEY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """stays the same when the job is resumed"""
     problem: _builtins.str
@@ -232,6 +238,12 @@ class Job(_message.Message):
 
     @_builtins.property
     def agents(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def same_key(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """In the answer to Check: the other agents that have joined or called Check, by whether their key_check is the caller's."""
+
+    @_builtins.property
+    def other_key(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -242,10 +254,12 @@ class Job(_message.Message):
         agents: _abc.Iterable[_builtins.str] | None = ...,
         default_sense: _builtins.bool = ...,
         time: _builtins.str = ...,
+        same_key: _abc.Iterable[_builtins.str] | None = ...,
+        other_key: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agents", b"agents", "default_sense", b"default_sense", "features", b"features", "id", b"id", "maximize", b"maximize", "problem", b"problem", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agents", b"agents", "default_sense", b"default_sense", "features", b"features", "id", b"id", "maximize", b"maximize", "other_key", b"other_key", "problem", b"problem", "same_key", b"same_key", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -374,6 +388,7 @@ class Seat(_message.Message):
     MEMBERS_FIELD_NUMBER: _builtins.int
     FEATURES_FIELD_NUMBER: _builtins.int
     NEAR_MISSES_FIELD_NUMBER: _builtins.int
+    WITHOUT_POOLING_FIELD_NUMBER: _builtins.int
     epoch: _builtins.int
     """random and not 0"""
     agent: _builtins.int
@@ -396,6 +411,10 @@ class Seat(_message.Message):
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """those that all daemons have"""
 
+    @_builtins.property
+    def without_pooling(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """the agents that lack the feature "pooling", with whom masks leak"""
+
     def __init__(
         self,
         *,
@@ -406,10 +425,11 @@ class Seat(_message.Message):
         members: _builtins.bytes = ...,
         features: _abc.Iterable[_builtins.str] | None = ...,
         near_misses: _builtins.bytes = ...,
+        without_pooling: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "agents", b"agents", "epoch", b"epoch", "features", b"features", "groups", b"groups", "members", b"members", "near_misses", b"near_misses"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agent", b"agent", "agents", b"agents", "epoch", b"epoch", "features", b"features", "groups", b"groups", "members", b"members", "near_misses", b"near_misses", "without_pooling", b"without_pooling"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -156,6 +156,7 @@ def test_check_tries_everything_and_joins_nothing(make_cluster):
         "port",
         "matrix",
         "orchestrator",
+        "id_key",
         "way back",
         "job",
         "exposure",

@@ -66,10 +66,10 @@ def test_a_sound_job_is_stamped_everywhere_and_warns_of_nothing(cluster):
         assert "warning" not in log
         assert "unmatched.json" not in files_of(cluster, name)
     assert cluster.written("agent1", "exposure.json") == {
-        **{"version": 1, "job": verdict["job"], "time": verdict["time"], "agent": "agent1", "masked": True},
+        **{"version": 2, "job": verdict["job"], "time": verdict["time"], "agent": "agent1", "masked": True},
         **{"private_ids": 2, "masked_ids": 1, "unmasked_ids": 1},
-        **{"private_edges": 1, "masked_edges": 1, "unmasked_edges": 1},
-        "overlaps": {"agent2": 2, "agent3": 1},
+        **{"private_edges": 1, "masked_edges": 0, "unmasked_edges": 2},
+        **{"overlaps": {"agent2": 2, "agent3": 1}, "upgrade": [], "warnings": []},
     }
 
 

@@ -126,6 +126,11 @@ def test_a_job_with_the_second_release_ends_certified_and_keeps_its_masks(second
             assert (result["algorithm"], result["masked"]) == (algorithm, not trust_peers)
             assert_certified(cluster, result, EDGES)
             assert_gathers_and_verifies(cluster)
+        named = "the orchestrator" if "orchestrator" in old else ", ".join(old.split())
+        for name in {"orchestrator", *cluster.names} - set(old.split()):
+            told = [cluster.processes[name].log, str(cluster.written(name, "result.json")["warnings"])]
+            told += [] if name == "orchestrator" else [str(cluster.written(name, "exposure.json")["warnings"])]
+            assert {"this job leaks" in text and f"on {named} is too old" in text for text in told} == {not trust_peers}
 
 
 @pytest.mark.parametrize("old", ["orchestrator agent2", "agent1"])
