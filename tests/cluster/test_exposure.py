@@ -32,7 +32,7 @@ def overlap_of(parts, party, offers=None):
 
 def tell(folder, overlap, masked=True, job="j1"):
     """As a daemon that has just been started would."""
-    config = SimpleNamespace(output_dir=folder, state_dir=None, name="agent2")
+    config = SimpleNamespace(output_dir=folder, state_dir=None, keep_earlier=None, name="agent2")
     Output(config, orchestrator_pb2.Job(id=job, time="2026-01-01T00:00:00Z")).tell_exposure(overlap, masked)
     return json.loads((folder / "exposure.json").read_text())
 

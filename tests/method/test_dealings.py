@@ -30,14 +30,14 @@ JOBS = {
     "maxcut": Job(size=100, edges=300, settings={"trace": "blocks"}),
     "same vertices, tight": Job(overlap=1, settings={"tol": 1e-8, "rank": "paper"}),
     "private parts": Job(settings={"polish": 0.3}, size=20, edges=30, private=100, network=UNEVEN),
-    "sdp": Job("sdp"),
+    "sdp": Job("sdp", shuffled=True),
     "qubo": Job("qubo"),
-    "ising": Job("ising"),
+    "ising": Job("ising", shuffled=True),
     "phases": Job("phases"),
     "communities": Job("communities"),
     "three groups": Job("communities", {"groups": 3}, size=24, edges=60),
     "cardinality": Job("maxcut", {"cardinality": 9, "tol": 0.1}, size=24, edges=60),
-    "sparse constraints": Job("sdp", {"max_iterations": 60}, size=24, edges=60, constraints=3),
+    "sparse constraints": Job("sdp", {"max_iterations": 60}, size=24, edges=60, constraints=3, shuffled=True),
     "daa": Job(settings={"algorithm": "daa", "staleness": 8}, overlap=1, network=UNEVEN),
     "daa, private parts": Job(settings={"algorithm": "daa"}, size=20, edges=30, private=100, network=UNEVEN),
     "paper's dsa": Job(settings={"step": "paper", "max_iterations": 8}, size=12, edges=20),
@@ -91,7 +91,16 @@ def test_nothing_that_can_be_decoded_depends_on_the_dealing(name):
 
 @pytest.mark.parametrize("name", ["maxcut", "same vertices, tight", "private parts", "sdp", "qubo", "ising", "phases"])
 def test_the_result_is_that_of_the_pooled_matrix(name):
-    whole, result = JOBS[name].whole(), transcripts(name)[0].result
+    assert_solves(JOBS[name].whole(), transcripts(name)[0].result)
+
+
+@pytest.mark.parametrize("problem", ["qubo", "maxcut"])
+def test_so_it_is_where_some_holders_of_a_masked_row_have_no_masked_edge(problem):
+    job = Job(problem, overlap=0.4, shuffled=True)
+    assert_solves(job.whole(), Transcript(job, 0).result)
+
+
+def assert_solves(whole, result):
     sign, matrix = -1 if whole.maximize else 1, whole.couplings.toarray() + np.diag(whole.diagonal)
     labels = result.assignment
     spins = np.exp(1j * labels) if whole.is_complex else labels if whole.labels_are_spins else 2 * labels - 1

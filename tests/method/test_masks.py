@@ -80,7 +80,7 @@ def test_the_addends_of_an_exact_total_add_up_to_its_terms(span):
 def test_a_pool_s_products_have_each_term_rounded_to_a_unit_unless_the_row_is_very_long(words, length):
     random, exponent = np.random.default_rng(words), 12 - 64 * words
     weights, x = random.normal(size=length) * 10.0 ** random.uniform(-9, 0, length), random.uniform(-1, 1, (length, 8))
-    pool = Pool(Matrix.of(sp.csr_array((weights, (0 * np.arange(length), np.arange(length))), (length,) * 2)), None)
+    pool = Pool(Matrix.of(sp.csr_array((weights, (0 * np.arange(length), np.arange(length))), (length,) * 2)))
     integers, first = np.zeros((1, 1, words), np.uint64), np.zeros(1, np.int32)
     assert kernel.add_products(pool.field(x), first, 1.0, first + exponent, 2, integers)
     terms = np.ldexp(weights * x[:, 0], -exponent)

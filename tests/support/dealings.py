@@ -36,6 +36,7 @@ class Job:
     overlap: float = 0.8
     private: int = 0  # further ids for each party, with edges among them and to the others
     constraints: int = 0  # inequalities on single edges, which stay with one party while the edges move
+    shuffled: bool = False  # Each dealing lists a party's ids in another order, as files with text ids do.
     network: Conditions = field(default_factory=Conditions)
     features: frozenset = ALL_FEATURES
 
@@ -70,8 +71,10 @@ class Job:
                 holders[number] = parties[int(len(parties) * random.random() ** (1 + dealing))]
         parts = []
         for party, held in enumerate(holds):
-            place, own = np.cumsum(held) - 1, holders == party
-            part = self._read(np.flatnonzero(held), place[ends[own]], weights[own])
+            ids = random.permutation(np.flatnonzero(held)) if self.shuffled else np.flatnonzero(held)
+            place, own = np.zeros(len(held), int), holders == party
+            place[ids] = np.arange(len(ids))
+            part = self._read(ids, place[ends[own]], weights[own])
             if self.constraints:
                 cells = place[ends[(first_holders == party) & (ends[:, 0] != ends[:, 1])][: self.constraints]]
                 part = replace(part, constraints=_at_least(cells, -0.5, part.size))
@@ -89,7 +92,7 @@ class Job:
 
 def _at_least(cells, limit, size):
     count = len(cells)
-    table = np.arange(count), *cells.T, np.full(count, 0.5)
+    table = np.arange(count), *np.sort(cells).T, np.full(count, 0.5)
     return Constraints(np.ones(count, int), np.full(count, limit), *table, sp.csr_array((count, size)))
 
 

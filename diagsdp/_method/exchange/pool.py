@@ -66,16 +66,11 @@ class Crowds:
         return np.asarray(common - has_an_owner >= 2)
 
 
-def entries_where(couplings: sp.csr_array, chosen: Array) -> sp.csr_array:
-    starts = np.append(0, np.cumsum(chosen))[couplings.indptr].astype(couplings.indptr.dtype)
-    return sp.csr_array((couplings.data[chosen], couplings.indices[chosen], starts), couplings.shape)
-
-
 class Pool:
-    """An agent's masked edges, scaled and in sweep order. `rest` has its other couplings, as they are in its part."""
+    """An agent's masked edges, scaled and in sweep order."""
 
-    def __init__(self, matrix: Matrix, rest: sp.csr_array) -> None:
-        self.matrix, self.rest = matrix, rest
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
 
     @cached_property
     def rows(self) -> Indices:

@@ -35,6 +35,7 @@ class Site:
     exchange: Exchange
     sums: Sums
     pool: Pool | None = None  # the agent's masked edges, if it has any
+    unmasked: sp.csr_array | None = None  # if any edge could be masked: the part's other couplings, in sweep order
 
     @property
     def owned(self) -> int:
@@ -91,7 +92,9 @@ class Site:
     def value_of(self, labels: Array, couplings: sp.csr_array) -> Any:
         """The agent's share of the objective at spins or phases in sweep order. `couplings` are its part's."""
         labels = np.ascontiguousarray(labels, complex if self.constants.complex else float)
-        ordered, couplings = labels[self.layout.position], self.pool.rest if self.pool else couplings
+        ordered, couplings = (
+            (labels[self.layout.position], couplings) if self.unmasked is None else (labels, self.unmasked)
+        )
         own = float(np.vdot(ordered, couplings @ ordered).real) / self.constants.scale
         return self.with_pool(own, labels[:, None].view(float))
 

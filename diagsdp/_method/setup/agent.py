@@ -8,7 +8,6 @@ from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import RunError
@@ -20,7 +19,7 @@ from diagsdp._method.constraints.multipliers import with_constraint_entries
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
-from diagsdp._method.exchange.pool import Crowds, Pool, entries_where
+from diagsdp._method.exchange.pool import Pool
 from diagsdp._method.exchange.row_masks import RowMasks
 from diagsdp._method.exchange.rows import Exchange, Link, allow_links
 from diagsdp._method.exchange.sums import Sums
@@ -31,8 +30,8 @@ from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.commands import Arranged, Begin, SetupCommand, Survey, Surveyed
-from diagsdp._method.setup.slots import Agreement, Pooled, Sharing, Totals
-from diagsdp._method.setup.summands import Summands
+from diagsdp._method.setup.pooling import PooledPart
+from diagsdp._method.setup.slots import Agreement, Sharing, Totals
 from diagsdp._method.topology import Seat
 from diagsdp._problems.modularity import MAX_RESOLUTION, normalized
 from diagsdp._problems.quadratic import Quadratic
@@ -95,11 +94,10 @@ class Setup:
 
             self.masks = masks.Masks(self.mailbox, seat)
         self._seat, self._require_masks, self._start = seat, require_masks, start
-        members = np.asarray(offered)[seat.members]
-        self._sharing = Sharing.of(seat, members, part.size)
-        self._crowds: Crowds | None = None  # Without it masks cover each packet, but their sums show who holds what.
-        if self.masks and compat.all_can_pool(features):
-            self._crowds = Crowds(seat.groups, members, part.size, len(seat.names))
+        self._members = np.asarray(offered)[seat.members]
+        self._sharing = Sharing.of(seat, self._members, part.size)
+        # Without pooling, masks cover each packet, but their sums show who holds which edge.
+        self._pools = self.masks is not None and compat.all_can_pool(features)
         self._share = 1.0  # the factor that `Normalize` puts into the matrix
         self._owes_lipschitz = False
         self._constants: Begin | None = None
@@ -138,11 +136,11 @@ class Setup:
             yield from self.masks.agree()
         match command:
             case Weigh():
-                return Weighed(exact.total(self._summands().weight()) if self._crowds else self.part.weight)
+                return Weighed(exact.total(self._pooled_part().summands.weight()) if self._pools else self.part.weight)
             case Normalize():
                 require(self._constants is None, "a total weight after Begin")
                 self.part, self._share = _normalize_part(self.part, command), command.share
-                if self._crowds:  # The agents' rounded portions would not add up to 1 exactly, so the first takes all.
+                if self._pools:  # The agents' rounded portions would not add up to 1 exactly, so the first takes all.
                     portion, share = float(self.mailbox.agent == 0), command.share
                     constant = (1 - share) * (command.resolution - 1) * portion
                     self.part = replace(self.part, weight=share * portion, constant=constant)
@@ -186,40 +184,17 @@ class Setup:
             diagonal_mass=float(abs(part.diagonal).sum()),
             lipschitz_sum=surveyed.lipschitz,
         )
-        return self._survey_pooled(surveyed, self._crowds) if self._crowds else surveyed
-
-    def _survey_pooled(self, surveyed: Surveyed, crowds: Crowds) -> Surveyed:
-        """The same survey, in figures that do not depend on which masked edges this agent holds."""
-        if len(self.mailbox.names) > 2 and surveyed.lipschitz_sum is not None:
+        if not self._pools:
+            return surveyed
+        if len(self.mailbox.names) > 2 and command.lipschitz:
             surveyed, self._owes_lipschitz = replace(surveyed, lipschitz_sum=None), True
-        if self.trusted and not crowds.has_row.any():
+        if self.trusted and all(len(group.holders) == 2 for group in self._seat.groups):
             return replace(surveyed, pooled_entries=0.0)
-        (rest, masked), summands = self._take_apart(crowds), self._summands()
-        conflicts = self._sharing.conflicts(Matrix.of(rest), len(self.mailbox.names), crowds.owners_in_touch())
-        return replace(
-            surveyed,
-            entries=(_roughly(rest.nnz),),
-            pooled_entries=float(masked[: len(self.part.ids), : len(self.part.ids)].nnz),
-            conflicts=tuple(map(float, conflicts.ravel())),
-            weight=exact.total(summands.weight()),
-            mass=exact.total(summands.magnitudes()),
-            constant=exact.total(summands.constant()),
-            diagonal=exact.total(summands.diagonal.values),
-            diagonal_mass=exact.total(abs(summands.diagonal.values)),
-            rank_one_mass=exact.total(abs(summands.u.values)),
-        )
+        pooled = self._pooled_part()
+        return replace(pooled.survey(surveyed), entries=(_roughly(pooled.rest.nnz),))
 
-    def _summands(self) -> Summands:
-        return Summands(self.part, expect(self._crowds).has_row, self._share)
-
-    def _take_apart(self, crowds: Crowds) -> tuple[sp.csr_array, sp.csr_array]:
-        """The couplings without the masked edges, and those edges. The constraints' entries stay with the first."""
-        couplings = self.part.couplings
-        if not (is_masked := crowds.masks_entries(couplings)).any():
-            return couplings, sp.csr_array(couplings.shape)
-        rest = replace(self.part, couplings=entries_where(couplings, ~is_masked))
-        masked = entries_where(couplings, is_masked & (couplings.data != 0))
-        return with_constraint_entries(rest, False).couplings, masked
+    def _pooled_part(self) -> PooledPart:
+        return PooledPart(self.part, self._seat, self._members, self._share)
 
     def _accept(self, constants: Begin) -> None:
         mailbox, agents = self.mailbox, len(self.mailbox.names)
@@ -233,7 +208,7 @@ class Setup:
         require(not constants.masks or (self.masks is not None and constants.unordered), "masks that some agent lacks")
         self._constants, mailbox.rank, mailbox.masked = constants, constants.rank, constants.masks
         if not constants.masks:
-            self.masks = self._crowds = None
+            self.masks, self._pools = None, False
         for side, to_owner in ((self._sharing.owners, False), (self._sharing.holders, True)):
             allow_links(mailbox, {peer: [slice(0, len(rows))] for peer, rows in side.items()}, to_owner)
         for child in self.children:
@@ -255,20 +230,16 @@ class Setup:
 
     def _make_site(self, constants: Begin) -> Steps[Site]:
         """Agree on the slots with the other holders. Then put the matrix in sweep order, and scale it."""
-        mailbox, part, sharing, crowds = self.mailbox, self.part, self._sharing, self._crowds
-        rest, masked = self._take_apart(crowds) if crowds else (part.couplings, None)
-        matrix = Matrix.of(rest)
+        mailbox, part, pooled = self.mailbox, self.part, self._pooled_part() if self._pools else None
+        sharing = pooled.sharing if pooled else self._sharing
+        matrix = Matrix.of(pooled.rest if pooled else part.couplings)
         masks = RowMasks(mailbox, self.masks, self._seat, self.random(Purpose.DITHER).bytes(32)) if self.masks else None
         agreement = self.protocol.agreement(mailbox, sharing, matrix, constants, masks)
-        u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
-        diagonal, pooled = part.diagonal, None
-        if crowds and masked is not None:
-            summands, crowded = self._summands(), crowds.has_row
-            if part.problem == "qubo" and len(mailbox.names) > 2:
-                masked = yield from _with_pooled_linear_terms(masked, summands.linear, agreement)
-            pooled = Pooled(Matrix.of(masked), summands.diagonal.at(crowded), summands.u.at(crowded))
-            diagonal, u = np.where(crowded, 0, diagonal), np.where(crowded, 0, u)
-        totals = yield from agreement.reach(diagonal, u, pooled)
+        if pooled:
+            totals, masked = yield from pooled.agree(agreement)
+        else:
+            u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
+            totals = yield from agreement.reach(part.diagonal, u)
         slot_of = agreement.slot_of
 
         # Rows are laid out by their numbers in the part, since their order on the wire differs from run to run.
@@ -278,9 +249,9 @@ class Setup:
         borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
         layout = lay_out(matrix, slots, borrowed)
 
-        matrix, pool = _scaled(matrix.permuted(layout.order), constants.scale), None
-        if pooled and len(pooled.edges.weights):
-            pool = Pool(_scaled(pooled.edges.permuted(layout.order), constants.scale), rest)
+        matrix, pool, unmasked = _scaled(matrix.permuted(layout.order), constants.scale), None, None
+        if pooled and len(masked.weights):
+            pool = Pool(_scaled(masked.permuted(layout.order), constants.scale))
         slot_at = slot_of[layout.order]
         links = []
         for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
@@ -291,9 +262,14 @@ class Setup:
         sigma = part.rank_one.weight / constants.scale if part.rank_one else 0.0
         shared = layout.order[layout.first_shared :]
         keys, scales = sharing.keys[shared], agreement.scales[shared]
+        if pooled and masks and masks.crowded_groups:
+            unmasked = pooled.rest[layout.order][:, layout.order]
+            layout = replace(layout, order=pooled.order[layout.order], position=layout.position[pooled.place])
         pooled_rows = np.flatnonzero(totals.pooled)
         exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales, pooled_rows)
-        return Site(mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums, pool)
+        return Site(
+            mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums, pool, unmasked
+        )
 
 
 def _scaled(matrix: Matrix, scale: float) -> Matrix:
@@ -301,18 +277,6 @@ def _scaled(matrix: Matrix, scale: float) -> Matrix:
         if weights is not None:
             weights /= scale
     return matrix
-
-
-def _with_pooled_linear_terms(
-    masked: sp.csr_array, linear: exact.Terms | None, agreement: Agreement
-) -> Steps[sp.csr_array]:
-    """Hand a QUBO's masked couplings to the anchor over to the rows' owners. This takes one trip.
-
-    Each is a sum over one agent's edges at the row, so even its absolute value would tell which edges those are.
-    """
-    sums = yield from agreement.add_up_terms(linear or exact.Terms(np.zeros(0, int), np.zeros(0)))
-    column = sp.csr_array(sums[:-1, None])
-    return sp.csr_array(sp.bmat([[masked[:-1, :-1], column], [column.T, None]])) if linear else masked
 
 
 def _normalize_part(part: Quadratic, command: Normalize) -> Quadratic:
