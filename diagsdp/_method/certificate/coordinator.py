@@ -23,6 +23,7 @@ _TERM_ERROR = 0.6 * sys.float_info.epsilon  # The unit roundoff, and a fifth mor
 class Certifier:
     def __init__(self, plan: Plan, polynomial: PolynomialFilter) -> None:
         self._cholesky, self._filter = _Factorizations(plan), polynomial
+        self._is_alone = plan.alone
 
     def cost(self, goal: float, lambda_max: float) -> float:
         """The modelled seconds of a proof."""
@@ -41,6 +42,15 @@ class Certifier:
                 return factored
             reason = "rounding errors exceed the goal" if factored else "cost is higher than was guessed"
             log.debug("turning to the filter: Cholesky's %s", reason)
+        elif self._is_alone and by_cholesky < budget.left / 2:
+            # The filter's cost is guessed from the sweeps, and after a warm start that can be far too low.
+            proof = yield from self._filter.attempt(goal, lambda_max, Budget(by_cholesky, seconds_left))
+            if proof.shift < math.inf or proof.needed_shift > goal:
+                return proof
+            log.debug("turning to Cholesky: the filter has taken as long, without a verdict")
+            factored = yield from self._cholesky.attempt(goal, lambda_max, min(2 * by_cholesky, budget.left))
+            if factored and not goal < factored.shift < math.inf:
+                return factored
         proof = yield from self._filter.attempt(goal, lambda_max, budget)
         # A factorization that succeeded with too large an allowance still counts if the filter does no better.
         return factored if factored and factored.shift < proof.shift and not proof.needed_shift else proof
