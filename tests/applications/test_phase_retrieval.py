@@ -1,6 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
 import diagsdp
 from diagsdp._applications.signals import phase_retrieval as module
@@ -95,6 +98,58 @@ def test_a_signal_that_is_not_fixed_is_fitted_with_a_warning(count, columns, cau
     with pytest.warns(UserWarning, match=cause):
         result = diagsdp.phase_retrieval(A, abs(A @ x))
     assert abs(A @ result.signal) == pytest.approx(abs(A @ x))
+    assert result.status == "stalled"
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_oversampled_fourier_magnitudes_are_fitted_and_the_twin_image_is_noticed(real):
+    picture = measured(7, 0, 25, float if real else complex)[1]
+    A = np.kron(*[np.fft.fft(np.eye(10))[:, :5]] * 2)
+    with pytest.warns(UserWarning, match="A different signal fits as well"):
+        result = diagsdp.phase_retrieval(A, abs(A @ picture), real=real)
+    assert min(error(result.signal, picture), error(result.signal, picture[::-1].conj())) < 1e-8
+    assert (result.status, result.proved) == ("stalled", True)
+
+
+def test_a_signal_that_the_relaxation_does_not_single_out_is_not_optimal():
+    A, x = measured(8, 50, 24)
+    with pytest.warns(UserWarning, match="Add other measurements"):
+        result = diagsdp.phase_retrieval(A, abs(A @ x) * np.random.default_rng(8).uniform(0.9, 1.1, 50))
+    assert result.status == "stalled" and error(result.signal, x) > 0.1
+
+
+def test_a_real_signal_needs_half_the_magnitudes():
+    A, x = measured(9, 30, 16)[0], measured(9, 0, 16, float)[1]
+    result = diagsdp.phase_retrieval(A, abs(A @ x), real=True)
+    assert (result.status, result.signal.dtype, len(result.assignment)) == ("optimal", float, 30)
+    assert error(result.signal, x) < 1e-10
+
+
+def test_the_bound_on_real_signals_holds_by_brute_force():
+    """For a real x = t·(cos φ, sin φ) the best t is known, so a fine grid of φ gives the least misfit."""
+    A, magnitudes = measured(10, 12, 2)[0], np.random.default_rng(10).uniform(0.5, 2, 12)
+    angles = np.linspace(0, np.pi, 20_000)
+    shapes = abs(A @ [np.cos(angles), np.sin(angles)])
+    least = (magnitudes @ magnitudes - (magnitudes @ shapes) ** 2 / np.square(shapes).sum(axis=0)).min()
+    with warnings.catch_warnings(action="ignore"):
+        result = diagsdp.phase_retrieval(A, magnitudes, real=True)
+    assert 0 < result.bound <= result.value == pytest.approx(least, rel=1e-6)
+
+
+def test_an_operator_needs_only_its_product_with_one_vector():
+    masks, x = measured(11, 6, 8)
+    operator = LinearOperator((48, 8), lambda signal: np.fft.fft(masks * signal).ravel(), dtype=complex)
+    assert error(diagsdp.phase_retrieval(operator, abs(operator @ x)).signal, x) < 1e-10
+    with pytest.raises(diagsdp.InputError, match="Recover fewer unknowns"):
+        diagsdp.phase_retrieval(LinearOperator((10**7, 10**7), np.fft.fft, dtype=complex), [1])
+
+
+def test_the_power_method_leaves_few_sweeps_to_the_solver():
+    A, x = measured(12, 400, 20)
+    magnitudes = abs(A @ x) * np.random.default_rng(12).uniform(0.9, 1.1, 400)
+    started, cold = (diagsdp.phase_retrieval(A, magnitudes, max_iterations=most) for most in (None, 10**6))
+    assert started.iterations < cold.iterations
+    assert started.bound == pytest.approx(cold.bound, rel=1e-2)
 
 
 def test_rounding_errors_in_the_matrix_do_not_lift_the_bound_over_the_least_misfit():

@@ -4,17 +4,20 @@ If the measurements had the phases u, the best x would leave ‖Ax − b∘u‖�
 M = Diag(b)·(I − QQ*)·Diag(b), and Q is an orthonormal basis of A's range.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import InputError
+from diagsdp._problems.limits import machine_memory
 from diagsdp._problems.quadratic import Quadratic
 
 _SMALLEST, _LARGEST = 1e-100, 1e100  # of the greatest magnitude, so that M's entries and their squares are floats
+_BYTES_PER_ENTRY = 96  # of A, with its copies and its SVD
 _SVD_ERROR = 16 * float(np.finfo(float).eps)
 
 
@@ -30,6 +33,11 @@ class Measurements:
             return self
         basis, _, condition = factorized(self.basis[rows])
         return type(self)(basis, self.magnitudes[rows], condition * (self.condition + 1))
+
+    def mirrored(self) -> Self:
+        """Each measurement and its conjugate, at half the weight. A real signal fits these just as well."""
+        basis, magnitudes = np.vstack([self.basis, self.basis.conj()]), np.tile(self.magnitudes, 2)
+        return type(self)(basis * 0.5**0.5, magnitudes * 0.5**0.5, self.condition + 1)
 
     def rounding_errors(self) -> Floats:
         """A diagonal matrix that outweighs what rounding has done to M. An SVD turns Q by about ε·condition."""
@@ -79,9 +87,15 @@ def factorized(matrix: Array) -> tuple[Array, Array, float]:
     return left[:, :rank], right[:rank].conj().T / singular[:rank] / units[:, None], condition
 
 
+def factorized_for_real(matrix: Array) -> tuple[Array, Array, float]:
+    """The same for real x and c. Then only the real part of Q*Q is the identity."""
+    basis, to_signal, condition = factorized(np.vstack([matrix.real, matrix.imag]))
+    return basis[: len(matrix)] + 1j * basis[len(matrix) :], to_signal, condition
+
+
 def checked(A: object, magnitudes: object) -> tuple[Array, Floats]:
-    wanted = "Give an array or a sparse matrix with a row for each measurement and a column for each unknown."
-    matrix = _numbers(A.toarray() if isinstance(A, sp.sparray | sp.spmatrix) else A, "A", wanted)
+    wanted = "Give a matrix or a LinearOperator with a row for each measurement and a column for each unknown."
+    matrix = _numbers(_written_out(A), "A", wanted)
     if matrix.ndim != 2 or not matrix.size:
         raise InputError(f"A has the shape {matrix.shape}. {wanted}")
     wanted = f"Give abs(A @ x): a number from 0 up for each of the {len(matrix):,} rows of A."
@@ -95,6 +109,21 @@ def checked(A: object, magnitudes: object) -> tuple[Array, Floats]:
     if given.any() and not _SMALLEST <= given.max() <= _LARGEST:
         raise InputError(f"the greatest magnitude is {given.max():g}, too far from 1 to be squared. Rescale them.")
     return matrix, given.ravel()
+
+
+def _written_out(A: Any) -> object:
+    """A sparse matrix or an operator as an array. An operator gets one vector at a time, which every one can take."""
+    if not sp.issparse(A) and not (hasattr(A, "matvec") and hasattr(A, "shape")):
+        return A
+    if (needed := _BYTES_PER_ENTRY * math.prod(map(int, A.shape))) > machine_memory():
+        raise InputError(
+            f"A has the shape {A.shape}, and PhaseCut needs it as a dense matrix, in about {needed / 1e9:,.0f} GB. "
+            "Recover fewer unknowns."
+        )
+    if sp.issparse(A):
+        return A.toarray()
+    unknowns, dtype = A.shape[1], np.result_type(getattr(A, "dtype", None), float)
+    return np.array([np.array(A.matvec(np.eye(1, unknowns, j, dtype)[0])).ravel() for j in range(unknowns)]).T
 
 
 def _numbers(source: object, name: str, wanted: str) -> Array:
