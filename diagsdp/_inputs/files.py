@@ -10,8 +10,10 @@ from typing import Any
 from diagsdp._base.errors import InputError
 from diagsdp._base.text import decode_text, shown
 from diagsdp._inputs.detect import binary_format, text_format
+from diagsdp._inputs.tables import folders
+from diagsdp._inputs.tables.column_names import end_columns
 from diagsdp._inputs.text.document import Document, Request
-from diagsdp._inputs.unpacking import check_decoding, load, out_of_memory
+from diagsdp._inputs.unpacking import Content, check_decoding, load, out_of_memory
 from diagsdp._problems.instance import Instance
 from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, check_choice
 
@@ -21,7 +23,7 @@ _BINARY_READERS = {
     "npz": "matrices.numpy_files.read_npz",
     "mat": "matrices.matlab.read_mat",
 }
-_TO_CSV = {"xlsx": "tables.workbook.workbook_as_csv", "parquet": "tables.parquet.parquet_as_csv"}
+_SHEETS = ("xlsx", "parquet")
 _TABLES = (None, "gset", "edges", "csv", "dense")
 _TEXT_READERS = {
     **dict.fromkeys(_TABLES, "by_shape.read_table"),
@@ -52,6 +54,8 @@ def read(
 ) -> Instance:
     """Read a graph, a matrix or a model from a file, which may be compressed or archived. `-` is standard input.
 
+    A folder or a pattern of Parquet or CSV files is one table of edges.
+
     The format is told from the content and the name unless `format` gives it. `duplicates` (sum, mean, max or first)
     merges pairs that have several weights, which the solvers refuse otherwise. `weight` names the column or the edge
     attribute that holds the weights.
@@ -77,35 +81,85 @@ def _read(path: str | os.PathLike[str], request: Request, duplicates: str | None
     check_choice("duplicates", duplicates, DUPLICATE_RULES)
     check_weight_name(request.weight)
     notes: list[str] = []
-    content = load(path)
+    if (files := folders.member_files(path, notes.append)) is None:
+        return replace(_read_content(load(path), request), duplicates=duplicates)
+    source = os.fsdecode(path)
+    folders.check_table_format(source, request.format)
+    members, instances = zip(*(read_member(file, request) for file in files), strict=True)
+    folders.check_alike(members)
+    if not any(instances):
+        raise InputError(f"{source} is empty: none of its files has an edge. Give a graph or a matrix.")
+    whole = folders.joined_instances(source, list(filter(None, instances)))
+    return replace(whole, notes=(*notes, *folders.members_notes(members)), duplicates=duplicates)
+
+
+def read_member(file: str, request: Request) -> tuple[folders.Member, Instance | None]:
+    """One file of a folder or a pattern. It is a list of edges whatever its shape, and it may have none."""
+    try:
+        content = load(file)
+        if binary_format(content) == "parquet":
+            member = folders.Member(file, end_columns(_function("tables.parquet.open_parquet")(content).header))
+        else:
+            member = folders.Member.of_text(file, content.data)
+        instance = _read_content(content, request, as_edges=True)
+    except InputError as error:
+        if str(error).startswith(f"{file} is empty"):
+            return folders.Member(file, None), None
+        raise
+    return member._replace(is_weighted=instance.entries.weights is not None, notes=instance.notes), instance
+
+
+def _no_table(source: str, format: str) -> InputError:
+    return InputError(
+        f"{source} is in the format {format}, and no table of edges. Give it alone, or a pattern that leaves it out."
+    )
+
+
+def _read_content(content: Content, request: Request, *, as_edges: bool = False) -> Instance:
+    notes: list[str] = []
+    request = replace(request, format="edges") if as_edges else request
     format = binary_format(content)
     if format in ("zip", "tar") and request.format not in ("npz", "xlsx"):
         content = _function("archives.only_problem")(content, format, notes.append)
         if (format := binary_format(content)) in ("zip", "tar"):
             raise InputError(f"{content.source} is an archive within an archive. Unpack it first.")
-    if not (format in _TO_CSV and request.format in _TABLES):  # which then says what shape the sheet has
+    if as_edges and format in _BINARY_READERS:
+        raise _no_table(content.source, format)
+    if not (format in _SHEETS and request.format in _TABLES):  # which then says what shape the sheet has
         format = request.format or format
 
     if format in _BINARY_READERS:
         instance: Instance = _function(_BINARY_READERS[format])(content)
         instance = replace(instance, notes=(*notes, *instance.notes))
-    elif format in _TO_CSV:
-        text = _function(_TO_CSV[format])(content, notes.append)
-        inner = replace(request, format=request.format if request.format in _TABLES[1:] else "csv")
-        instance = _function(_TEXT_READERS["csv"])(Document(content.source, ".csv", text, notes, inner, format))
+    elif format in _SHEETS:
+        instance = _read_sheet(content, format, request, notes)
     else:
         check_decoding(content)
         text = decode_text(content.data, content.source, notes.append)
         document = Document(content.source, content.suffix, text, notes, request)
         del content, text
         document.first_record()
+        if as_edges and (found := text_format(document)) not in _TABLES:
+            raise _no_table(document.source, str(found))
         text_kind = format or text_format(document)
         if text_kind not in _WITH_FREE_LINES:
             document.check_lines()
         instance = _function(_TEXT_READERS[text_kind])(document)
     if request.weight is not None and instance.format not in _WITH_NAMED_WEIGHTS:
         raise no_named_weights(instance, request.weight)
-    return replace(instance, format=format if format in _TO_CSV else instance.format, duplicates=duplicates)
+    return replace(instance, format=format if format in _SHEETS else instance.format)
+
+
+def _read_sheet(content: Content, format: str, request: Request, notes: list[str]) -> Instance:
+    if format == "parquet":
+        found: Instance | str = _function("tables.parquet.read_parquet")(content, request, notes)
+    else:
+        found = _function("tables.workbook.workbook_as_csv")(content, notes.append)
+    if isinstance(found, Instance):
+        return found
+    inner = replace(request, format=request.format if request.format in _TABLES[1:] else "csv")
+    table: Instance = _function(_TEXT_READERS["csv"])(Document(content.source, ".csv", found, notes, inner, format))
+    return table
 
 
 def check_weight_name(weight: object) -> None:

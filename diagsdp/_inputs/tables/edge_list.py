@@ -8,6 +8,7 @@ import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import InputError
+from diagsdp._base.ids import number_integers
 from diagsdp._base.text import shown
 from diagsdp._inputs.tables.angles import (
     angle_column,
@@ -107,7 +108,7 @@ def _read_edges(top: Outline, told: bool) -> Instance:
     count = pairs.ends.shape[1]
     if not count:
         raise document.no_edges()
-    if columns.weight is not None and pairs.weights is not None and _look_like_times(pairs.weights):
+    if columns.weight is not None and pairs.weights is not None and look_like_times(pairs.weights):
         pairs = _without_times(top, pairs, columns.weight, told or bool(konect))
 
     if skip:
@@ -181,7 +182,7 @@ def _named_columns(top: Outline, names: list[str]) -> Columns:
     return choose_columns(names, top.has_numbers, document.request.weight, where, document.notes.append)
 
 
-def _look_like_times(weights: Floats) -> bool:
+def look_like_times(weights: Floats) -> bool:
     """Whether all are Unix times, in seconds or a finer unit, rather than round sums or one big constant."""
     unit = next((unit for unit in (1, 1e3, 1e6, 1e9) if _UNIX_TIMES[0] < weights[0] / unit < _UNIX_TIMES[1]), None)
     if unit is None:
@@ -240,19 +241,9 @@ def _starts_with_counts(top: Outline, ends: Indices) -> bool:
 def _numbered(document: Document, pairs: Pairs) -> tuple[Array, Indices]:
     """The ids, with integers in rising order, and each end's position among them."""
     if pairs.names is not None:
-        _note_odd_names(document, pairs.names)
+        note_odd_names(document, pairs.names)
         return np.array(pairs.names, object), pairs.ends
-    ends = pairs.ends
-    low, high = int(ends.min()), int(ends.max())
-    if low < 0 or high > 4 * ends.size:
-        ids, positions = np.unique(ends, return_inverse=True)
-        return ids.astype(np.int64), positions.reshape(ends.shape).astype(np.int32)
-    used = np.zeros(high + 1, bool)
-    used[ends] = True
-    ids = np.flatnonzero(used)
-    if len(ids) == high - low + 1:
-        return ids, (ends - low).astype(np.int32, copy=False)
-    return ids, (np.cumsum(used, dtype=np.int32) - 1)[ends]
+    return number_integers(pairs.ends)
 
 
 def _sides_apart(document: Document, pairs: Pairs) -> tuple[Array, Indices]:
@@ -264,7 +255,7 @@ def _sides_apart(document: Document, pairs: Pairs) -> tuple[Array, Indices]:
     return np.array(ids, object), np.stack([rows, columns + len(left)])
 
 
-def _note_odd_names(document: Document, names: list[str]) -> None:
+def note_odd_names(document: Document, names: list[str]) -> None:
     numbers = [name for name in names if is_number(name)]
     first_of_its_look: dict[object, str] = {}
     for name in names:
