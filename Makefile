@@ -8,7 +8,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BYTECODE := $(BIN)/python -m compileall -q diagsdp agentd orchestrator
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # Each of these tests starts daemons or scripts, and spends most of its time waiting for Python to load.
-PROCESS_TESTS := tests/cluster tests/hosts tests/examples tests/benchmarks
+PROCESS_TESTS := tests/cluster tests/dask tests/hosts tests/examples tests/benchmarks
 
 .PHONY: demo test test-processes test-slow test-compose test-image test-base-image test-install work-table dist lint format proto clean
 

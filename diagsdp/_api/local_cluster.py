@@ -1,13 +1,10 @@
 """`--agents`: real daemons on loopback, with temporary certificates."""
 
-import json
 import logging
-import os
-import selectors
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +26,6 @@ from diagsdp._results.gather import join_multipliers
 from diagsdp._results.summary import SUMMARY_FILE, read_summary
 
 _OUTPUT = "out"
-_POLL_SECONDS = 0.05
 _LAST_WORD_SECONDS = 1.0  # after an agent fails: the orchestrator may be about to say why
 
 
@@ -49,9 +45,8 @@ def run_local_cluster(
     with reserved_address() as address, Workspace() as workspace:
         try:
             writer = FolderWriter(workspace.open())
-            job = {"listen": address, "agents": names, "problem": quadratic.problem, "maximize": quadratic.maximize}
-            job["verbose"] = log.isEnabledFor(logging.DEBUG)
-            config = writer.orchestrator(job | _plain_values(settings) | {"output_dir": _OUTPUT})
+            job = job_keys(names, quadratic.problem, quadratic.maximize, settings)
+            config = writer.orchestrator(job | {"listen": address, "output_dir": _OUTPUT})
             orchestrator = workspace.start(ORCHESTRATOR, ["orchestrator", "start", "--config", str(config)], talks=True)
 
             # The daemons get row numbers for ids, since the user's may be any objects.
@@ -85,9 +80,21 @@ def run_local_cluster(
     return Result(**vars(replace(summary, seconds=seconds)), **vars(gathered))
 
 
-def _plain_values(settings: Settings) -> dict[str, object]:
-    """A caller may have given NumPy scalars, which YAML cannot hold."""
-    return {key: value if value is None else str(value) for key, value in asdict(settings).items()}
+def job_keys(names: list[str], problem: str, maximize: bool, settings: Settings) -> dict[str, object]:
+    """For the orchestrator's file. The settings become text, as they may be NumPy scalars, which YAML cannot hold."""
+    job = {"agents": names, "problem": problem, "maximize": maximize, "verbose": log.isEnabledFor(logging.DEBUG)}
+    return job | {key: value if value is None else str(value) for key, value in asdict(settings).items()}
+
+
+def pass_on(message: dict[str, Any], on_progress: Callable[[Progress], None] | None) -> bool:
+    """Act on a supervised orchestrator's message. True if it shows the job under way, with a result to stop with."""
+    if "error" in message:
+        raise (InputError if message["exit"] == 2 else RunError)(message["error"])
+    if "decision" in message:
+        log.debug("%s", message["decision"])
+    if (progress := message.get("progress")) and on_progress:
+        on_progress(Progress(**progress | {"agents": tuple(AgentProgress(**agent) for agent in progress["agents"])}))
+    return progress is not None and progress["phase"] != "waiting"
 
 
 def _relay(
@@ -99,16 +106,8 @@ def _relay(
     """Pass progress and decisions out and `stop` in, until the orchestrator ends or an agent fails."""
     under_way = stop_sent = False
     failure: tuple[Child, float] | None = None
-    for message in _messages(orchestrator):
-        if "error" in message:
-            raise (InputError if message["exit"] == 2 else RunError)(message["error"])
-        if "decision" in message:
-            log.debug("%s", message["decision"])
-        if progress := message.get("progress"):
-            under_way |= progress["phase"] != "waiting"  # before that there is no result to stop with
-            if on_progress:
-                progress["agents"] = tuple(AgentProgress(**agent) for agent in progress["agents"])
-                on_progress(Progress(**progress))
+    for message in orchestrator.messages():
+        under_way |= pass_on(message, on_progress)
         if under_way and not stop_sent and stop is not None and stop.is_set():
             orchestrator.process.send_signal(signal.SIGINT)
             stop_sent = True
@@ -116,22 +115,6 @@ def _relay(
             failure = next(((agent, time.monotonic()) for agent in agents if agent.process.poll()), None)
         elif time.monotonic() > failure[1] + _LAST_WORD_SECONDS:
             raise RunError(failure[0].epitaph())
-
-
-def _messages(orchestrator: Child) -> Iterator[dict[str, Any]]:
-    """The JSON lines that it prints, and an empty message whenever it has been silent for a moment."""
-    assert orchestrator.process.stdout is not None
-    pipe, unfinished = orchestrator.process.stdout.fileno(), b""
-    with selectors.DefaultSelector() as selector:
-        selector.register(pipe, selectors.EVENT_READ)
-        while True:
-            if not selector.select(_POLL_SECONDS):
-                yield {}
-            elif chunk := os.read(pipe, 1 << 16):
-                *lines, unfinished = (unfinished + chunk).split(b"\n")
-                yield from (json.loads(line) for line in lines if line.startswith(b"{"))
-            else:
-                return
 
 
 def _gather(quadratic: Quadratic, folders: Sequence[Path], *, has_labels: bool) -> Rows:

@@ -22,6 +22,10 @@ class Notes:
         if isinstance(text, Caution):
             warnings.warn(str(text), UserWarning, stacklevel=_callers_level())
 
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(self._texts)
+
     def attach(self, result: _R) -> _R:
         return replace(result, notes=(*self._texts, *result.notes))
 

@@ -1,6 +1,8 @@
 """Daemons and a temporary folder that end with this process, however it ends."""
 
+import json
 import os
+import selectors
 import shutil
 import site
 import socket
@@ -17,6 +19,7 @@ from diagsdp._hosts.names import LOOPBACK, join_address
 
 # Its input ends once this process and all daemons are gone. So the folder goes even after kill -9.
 _REMOVE_AT_END_OF_INPUT = "import sys; sys.stdin.read(); import shutil; shutil.rmtree(sys.argv[1], True)"
+_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,21 @@ class Child:
     name: str
     process: subprocess.Popen[bytes]
     log: Path
+
+    def messages(self) -> Iterator[dict[str, Any]]:
+        """The JSON lines that it prints, and an empty message whenever it has been silent for a moment."""
+        assert self.process.stdout is not None
+        pipe, unfinished = self.process.stdout.fileno(), b""
+        with selectors.DefaultSelector() as selector:
+            selector.register(pipe, selectors.EVENT_READ)
+            while True:
+                if not selector.select(_POLL_SECONDS):
+                    yield {}
+                elif chunk := os.read(pipe, 1 << 16):
+                    *lines, unfinished = (unfinished + chunk).split(b"\n")
+                    yield from (json.loads(line) for line in lines if line.startswith(b"{"))
+                else:
+                    return
 
     def epitaph(self) -> str:
         """Why it ended, as far as is known."""
@@ -37,8 +55,8 @@ class Child:
 class Workspace(ExitStack):
     """A private folder, and the daemons that run in it. Leaving the `with` block removes both."""
 
-    def open(self) -> Path:
-        self._folder = Path(tempfile.mkdtemp(prefix="diagsdp-")).absolute()
+    def open(self, parent: str | None = None) -> Path:
+        self._folder = Path(tempfile.mkdtemp(prefix="diagsdp-", dir=parent)).absolute()
         watched, self._lifeline = os.pipe()
         self.callback(os.close, self._lifeline)
         with ExitStack() as removal, os.fdopen(watched, "rb") as pipe:
@@ -74,6 +92,8 @@ class Workspace(ExitStack):
 
 def _environment() -> dict[str, str]:
     environment = dict(os.environ)
+    # Dask sets this for its workers. It makes malloc fetch the pages of every temporary array anew.
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)
     root = str(Path(__file__).absolute().parents[2])
     if root not in site.getsitepackages():  # the daemons must be the copy that runs here, installed or not
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [root, environment.get("PYTHONPATH")]))
@@ -81,15 +101,15 @@ def _environment() -> dict[str, str]:
 
 
 @contextmanager
-def reserved_address() -> Iterator[str]:
-    """A free loopback address, known before its server starts.
+def reserved_address(host: str = LOOPBACK, port: int = 0) -> Iterator[str]:
+    """A free address, known before its server starts.
 
     Linux hands a bound port to nobody who asks for a free one, yet lets a server with SO_REUSEADDR listen on it.
     """
-    with socket.socket() as holder:
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as holder:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind((LOOPBACK, 0))
-        address = join_address(*holder.getsockname())
+        holder.bind((host, port))
+        address = join_address(host, holder.getsockname()[1])
         if sys.platform != "linux":
             holder.close()
         yield address

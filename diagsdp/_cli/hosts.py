@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -12,6 +13,7 @@ from diagsdp._base.settings import Settings, check_counts
 from diagsdp._base.text import shown
 from diagsdp._cli import options as own
 from diagsdp._cli.inputs import note_printer, read_instance, read_problem
+from diagsdp._cli.on_dask import OnDask, Scheduler
 from diagsdp._console import options as shared
 from diagsdp._console.options import with_flags, word_or_count
 from diagsdp._console.parsing import option
@@ -20,6 +22,7 @@ from diagsdp._problems.names import PROBLEMS, check_choice
 
 if TYPE_CHECKING:
     from diagsdp._hosts.provisioning import Provisioned
+    from diagsdp._partition.split import Split
     from diagsdp._problems.instance import Instance
     from diagsdp._problems.quadratic import Quadratic
 
@@ -73,6 +76,7 @@ def split(
     polish: shared.Polish = None,
     algorithm: shared.Algorithm = None,
     staleness: shared.Staleness = None,
+    scheduler: Scheduler = None,
     quiet: shared.Quiet = False,
 ) -> None:
     """Cut a problem into a folder for each host."""
@@ -97,29 +101,38 @@ def split(
     check_counts("--", agents=agents)
     check_choice("problem", problem, _PROBLEMS)
     sense = own.chosen_sense(minimize, maximize)
-    if problem == "communities":
-        whole = _network(read_instance(file, format, duplicates, weight), settings, sense, quiet)
-    elif groups is not None or resolution is not None:
+    source: AbstractContextManager[Quadratic | Callable[[], Split]]
+    if problem != "communities" and (groups is not None or resolution is not None):
         raise InputError("--groups and --resolution are for communities. Add --problem communities.")
+    if scheduler is not None:
+        if partition != "metis":
+            raise InputError(f"--partition {partition} needs the whole graph here. Leave it out, or --scheduler.")
+        source = OnDask(
+            scheduler, file, format, weight, problem, sense, duplicates, settings, agents, quiet
+        ).splitting()
+    elif problem == "communities":
+        source = nullcontext(_network(read_instance(file, format, duplicates, weight), settings, sense, quiet))
     else:
         whole = read_problem(file, format, duplicates, problem, sense, quiet, weight)
         settings.check_for(whole.problem, len(whole.ids))
+        source = nullcontext(whole)
 
     from diagsdp._hosts import provisioning
 
-    layout = provisioning.split(
-        whole,
-        settings,
-        agents,
-        out,
-        hosts=None if hosts is None else _items(hosts),
-        orchestrator_host=orchestrator_host,
-        base_port=_or_default(base_port),
-        partition=partition,
-        compose=compose,
-        kubernetes=kubernetes,
-        insecure=insecure,
-    )
+    with source as to_split:
+        layout = provisioning.split(
+            to_split,
+            settings,
+            agents,
+            out,
+            hosts=None if hosts is None else _items(hosts),
+            orchestrator_host=orchestrator_host,
+            base_port=_or_default(base_port),
+            partition=partition,
+            compose=compose,
+            kubernetes=kubernetes,
+            insecure=insecure,
+        )
     if kubernetes:
         advice = "Name your image in each kustomization.yaml, apply these, and copy each shard to its volume:"
     else:

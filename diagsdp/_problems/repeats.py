@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Indices
 from diagsdp._base.errors import InputError
-from diagsdp._base.text import Caution, Note, counted, shown
+from diagsdp._base.text import Caution, Note, counted, no_note, shown
 from diagsdp._problems.instance import Entries, Instance
 
 DOUBLE_ROUNDING = 1e-12  # a matrix that is symmetric in theory may differ in its last digits
@@ -39,6 +39,11 @@ def merged(instance: Instance, entries: Entries, sums: sp.csr_array, note: Note,
     again = entries.where(crowded[low])
     sums.data[np.repeat(crowded, lengths)] = _by_pair(instance, again, note, twins=may_mirror and rule is None)
     return sums
+
+
+def is_mirrored(entries: Entries, size: int) -> bool:
+    """Whether the entries off the diagonal, if there are any, are one list and its mirror image."""
+    return bool((entries.rows == entries.columns).all()) or _one_direction(entries, size, no_note) is not None
 
 
 def _weights(entries: Entries) -> Array:

@@ -38,6 +38,14 @@ print(DiagsdpSampler().sample(dimod.BQM({}, dict.fromkeys(zip(*triangle.values()
 X = cvxpy.Variable((3, 3), PSD=True)
 print(round(cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(X) - 3), [cvxpy.diag(X) == 1]).solve(solver=Diagsdp()), 2))
 """
+ON_DASK = """
+import dask.dataframe, diagsdp.dask, distributed
+
+pages = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+with distributed.Client(n_workers=2, host="127.0.0.1", **pages) as client:
+    result = diagsdp.dask.solve(client, dask.dataframe.read_parquet("triangle.parquet"))
+    print(result.value, len(result.labels))
+"""
 
 
 def assert_solves_with_agents(installed):
@@ -104,6 +112,7 @@ def test_from_the_wheel_at_the_lowest_versions(built, tmp_path):
     assert json.loads(installed("diagsdp", "solve", "cycle.gml", "--plot", "curves.png", "--json"))["value"] == 4
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     assert installed("python", "-c", THROUGH_THE_EXTRAS).split() == ["2.0", "2.0", "-1.0", "-3.0"]
+    assert installed("python", "-c", ON_DASK).split() == ["2.0", "3"]
 
 
 def test_it_resolves_beside_the_libraries_that_its_users_have(built):

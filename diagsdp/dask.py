@@ -1,0 +1,71 @@
+"""Solve on a Dask cluster a problem that fits on no one machine. It needs the extra `dask`."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from diagsdp._api.notes import Notes
+from diagsdp._api.solvers import Options, run_arguments
+from diagsdp._base.errors import InputError
+from diagsdp._base.outcome import Summary
+from diagsdp._base.settings import check_counts
+from diagsdp._console.decisions import show_decisions
+from diagsdp._dask.connection import require_dask
+
+__all__ = ["solve"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Result(Summary):
+    """The fields of result.json, `labels` and `notes`."""
+
+    labels: Any = field(repr=False, kw_only=True)  # a Dask DataFrame, or None if no assignment was found
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+
+def solve(
+    client: Any,
+    edges: Any,
+    problem: str = "maxcut",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    maximize: bool | None = None,
+    duplicates: str | None = None,
+    weight: str | None = None,
+    **options: Unpack[Options],
+) -> _Result:
+    """Solve `problem`, which is maxcut, qubo or ising, on the workers of a `distributed.Client`.
+
+    `edges` is a Dask DataFrame with the columns of an edge table, such as source, target and weight. Ids are integers
+    or text. Under qubo and ising, a row whose two ends are equal is a linear term.
+
+    The result has the fields of result.json, and `labels`: a Dask DataFrame with the columns id and label, which the
+    workers hold. With `out`, each agent also writes its result folder into that folder, as its worker sees it.
+
+    The options are those of `diagsdp.maxcut`, apart from `warm_start`. `agents` defaults to the number of workers, and
+    `threads` to an agent's share of their threads.
+    """
+    require_dask()
+    from diagsdp._dask.job import plan_placement, run_job
+    from diagsdp._dask.parts import make_parts, question_of
+    from diagsdp._dask.reading import from_frame
+    from diagsdp._dask.tasks import Tasks
+
+    if options.get("warm_start") is not None:
+        raise InputError("warm_start cannot be used on Dask, where no process holds all rows. Leave it out.")
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError(f"out cannot be {out!r}. Give the path of a folder.")
+    given, notes = run_arguments(options, np.zeros(0, np.int64)), Notes()
+    check_counts(agents=given.agents, threads=given.threads)
+    question = question_of(problem, maximize, duplicates, given.settings)
+    with show_decisions(given.verbose), Tasks(client, given.agents, given.on_progress) as tasks:
+        placement = plan_placement(tasks, given.threads, None if out is None else Path(out), notes)
+        parts = make_parts(tasks, from_frame(tasks, edges, weight, notes), question, given.settings, notes)
+        summary, labels = run_job(tasks, parts, given.settings, placement, given.stop)
+    return _Result(**vars(summary), labels=labels, notes=notes.texts)
