@@ -26,6 +26,8 @@ def read_json(document: Document) -> Instance:
             if error.msg == "Extra data"
             else "the JSON is damaged or cut off"
         )
+        if document.text.startswith(("//", "/*", "#"), error.pos):
+            raise document.error(error.lineno, "JSON has no comments. Take this one out.") from None
         raise document.error(error.lineno, f"{cause}: {error.msg}. Export it again, as one object.") from None
     except (ValueError, RecursionError):
         raise document.error(0, "the JSON is nested too deeply, or has too long a number. Export it again.") from None

@@ -33,7 +33,7 @@ _FOREIGN_MAGIC = {
 }
 _MARKS = {
     "mtx": r"(?i)\A\s*(?:[^\d\n].*\n\s*){0,3}?%+ ?MatrixMarket",
-    "json": r'\A\s*(?:\{\s*["}]|\[\s*[\[{])',
+    "json": r'\A\s*+(?://.*\s++)*+(?:\{\s*["}]|\[\s*[\[{])',
     "gexf": r"(?s)\A\s*(?=<).*?<(?:\w+:)?gexf[\s>]",
     "graphml": r"\A\s*<(?:\?xml|graphml|!--|!DOCTYPE)",
     "pajek": r"(?im)^[ \t]*\*vertices[ \t]+\d",

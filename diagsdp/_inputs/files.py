@@ -12,7 +12,7 @@ from diagsdp._base.text import decode_text, shown
 from diagsdp._inputs.detect import binary_format, text_format
 from diagsdp._inputs.tables import folders
 from diagsdp._inputs.tables.column_names import end_columns
-from diagsdp._inputs.text.document import Document, Request
+from diagsdp._inputs.text.document import Document, Request, without_fence
 from diagsdp._inputs.unpacking import Content, check_decoding, load, out_of_memory
 from diagsdp._problems.instance import Instance
 from diagsdp._problems.names import DUPLICATE_RULES, FORMATS, check_choice
@@ -135,7 +135,7 @@ def _read_content(content: Content, request: Request, *, as_edges: bool = False)
         instance = _read_sheet(content, format, request, notes)
     else:
         check_decoding(content)
-        text = decode_text(content.data, content.source, notes.append)
+        text = without_fence(decode_text(content.data, content.source, notes.append))
         document = Document(content.source, content.suffix, text, notes, request)
         del content, text
         document.first_record()

@@ -32,6 +32,8 @@ def test_best_value(row):
         ('[{"a": 1}]', "this is JSON, but not"),
         ('{"a": 1}\n{"a": 2}\n', "JSON Lines"),
         ('{"nodes": [], "links": [{"source": 1', "cut off"),
+        ('// exported today\n{"nodes": [], "links": []}', "line 1: JSON has no comments"),
+        (",1.0,2.0,3.0\n1,0,7,2\n2,7,0,5\n3,2,5,0\n", "spell them differently"),
         ('{"variable_domain": "spin"}', "looks like bqpjson"),
         ('<?xml version="1.0"?>\n<svg/>', "this is XML, but not GraphML"),
         ("<!DOCTYPE html>\n<html>", "a web page"),

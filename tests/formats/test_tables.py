@@ -15,6 +15,7 @@ PATH = {("a", "b"): 1.5, ("b", "c"): 2}
         "a b 1.5\nb c 2\n",
         "a b 1,5\nb c 2\n",
         "a,b,1.5\nb,c,2\n",
+        "```csv\nsource,target,weight\na,b,1.5\nb,c,2\n```\n",
         "a;b;1,5\nb;c;2\n",
         "a;b;1.5\nb;c;2\n",
         "a|b|1.5\nb|c|2\n",
@@ -139,6 +140,7 @@ def test_a_guess_is_never_silent(tmp_path, text, note):
     ("text", "caution"),
     [
         ("0,1,2\n1,2,5\n2,3,4\n3,0,1\n", "pandas' header"),
+        ("0,1,2.0\na,b,5\nb,c,4\n", "If it is a header"),
         ("#a b 4\nb c 2\n", "counted as comments"),
         ("1 2 1600000000\n2 3 1600086411\n", "Unix times"),
         ("0 1 2\n1 2 3\n2 3 4\n3 4 0\n4 0 1\n", "--format adjlist"),

@@ -104,6 +104,10 @@ def _counts_up(names: list[str]) -> bool:
     return any(names == list(map(str, range(start, start + len(names)))) for start in (0, 1))
 
 
+def _plain(numbers: list[str]) -> list[str]:
+    return [f"{to_float(text):.15g}" for text in numbers]
+
+
 def _rows(document: Document, delimiter: str) -> list[Row]:
     """The rows with all their cells, blank rows among them, but without titles and comments."""
     rows: list[Row] = []
@@ -132,6 +136,12 @@ def _names_rows(document: Document, line: int, first: list[str], body: list[Row]
     """Whether the first row and the first column name the vertices."""
     names, labels = first[-len(body) :], [cells[0] for _, cells in body]
     corner = first[: -len(body)]
+    if corner == [""] and names != labels and _plain(names) == _plain(labels) and _counts_up(_plain(names)):
+        raise document.error(
+            line,
+            "the first row and column seem to be names, but spell them differently, as with 1 and 1.0. "
+            "Spell them alike, or write 0 in the corner if they are weights.",
+        )
     if (
         len(corner) > 1
         or sorted(names) != sorted(labels)

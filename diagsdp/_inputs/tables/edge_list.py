@@ -267,6 +267,8 @@ def note_odd_names(document: Document, names: list[str]) -> None:
         if len(numbers) == len(names) and not all(map(is_count, numbers)):
             odd = next(name for name in numbers if not is_count(name))
             document.notes.append(f"Ids such as {shown(odd)} stay text, and match only that spelling in other files.")
+    if len(names) > 4 and numbers == names[:2]:
+        document.caution("Only the first edge has numbers as ids. If it is a header, make it source,target,weight.")
     if 0 < len(names) - len(numbers) <= min(2, len(numbers) - 1):
         words = " and ".join(shown(name) for name in names if not is_number(name))
         document.caution(f"Every id is a number, apart from {words}.")

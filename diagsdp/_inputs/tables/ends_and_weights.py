@@ -1,6 +1,7 @@
 """The two ends and the weight in each row of a table."""
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
     ends: list[Array] = [np.empty((2, 0), np.int32)]
     weights: list[Floats] = [np.empty(0)]
     positions: dict[str, int] | None = None
-    count = 0
+    count = names = letters = 0
     np.empty(1 << 24, np.uint8)  # once glibc has freed a block this large, it keeps each chunk's pages for the next
     for number, chunk in table.chunks():
         block = None
@@ -56,7 +57,10 @@ def read_pairs(table: Table, columns: Columns, *, ends_are_ids: bool) -> Pairs:
         ends.append(_narrowed(block[0]) if positions is None else _positions(block[0], positions))
         weights.append(block[1])
         count += block[0].shape[1]
-        table.document.check_room(len(positions or ()), count, 2 * table.document.size * bool(positions))
+        if positions:  # a name is held as it is written, and as it looks
+            letters += 2 * sum(map(len, islice(reversed(positions), len(positions) - names)))
+            names = len(positions)
+        table.document.check_room(names, count, letters)
     reader.finish()
     return Pairs(
         np.concatenate(ends, axis=1),
@@ -83,7 +87,10 @@ def _block_by_cells(
     lines = [row.line for row in rows]
     texts = [row.cells[column] for row in rows for column in columns[:2]]
     if "" in texts:
-        raise table.document.error(lines[texts.index("") // 2], "a vertex is missing. Name both ends of the edge.")
+        raise table.document.error(
+            lines[texts.index("") // 2],
+            "a vertex is missing. Name both ends of the edge, or take the row out if it holds totals or units.",
+        )
     ends = ids_from_texts(texts)
     if ends.dtype == object and not ends_are_ids:
         ends = np.array([whole_number(table.document, lines[k // 2], text) for k, text in enumerate(texts)], np.int64)

@@ -166,6 +166,13 @@ class Document:
         return Instance(ids, entries, self.source, format, tuple(dict.fromkeys(self.notes)))
 
 
+def without_fence(text: str) -> str:
+    """Blanks the lines of Markdown's code fence, which come along when a file is copied from a page or a chat."""
+    if (opening := re.match(r"\s*```[\w-]*[ \t]*(?=\n)", text)) and text[-100:].rstrip().endswith("\n```"):
+        return "\n" * opening[0].count("\n") + text[opening.end() : text.rindex("```")]
+    return text
+
+
 def _count_newlines(text: str) -> int:
     """Ten times as fast as str.count."""
     return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n")))
