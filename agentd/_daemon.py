@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +13,7 @@ import grpc
 
 from agentd._counts import Counts
 from agentd._holding import OwnFiles, wait_for_files
+from agentd._obstacles import Obstacles
 from agentd._output import earlier_of
 from agentd._service import AgentService
 from agentd._session import Resources, Session
@@ -50,7 +52,9 @@ async def serve(config: AgentConfig, once: bool) -> int:
     credentials = load_credentials(config.tls, config.name)
     for warning in credentials.warnings() if credentials else ():
         log.warning("%s", warning)
-    check_writable(state_dir=config.state_dir, output_dir=config.output_dir)
+    obstacles = Obstacles(config, credentials)
+    async with obstacles.on_failure("it cannot write to its folders"):
+        check_writable(state_dir=config.state_dir, output_dir=config.output_dir)
     if config.output_dir and not claim(config.output_dir):
         log.warning("another agent writes to %s, and one result will replace the other", config.output_dir)
     elif earlier := earlier_of(config):  # this agent may have been lost in a job, and not have heard of its end
@@ -58,19 +62,23 @@ async def serve(config: AgentConfig, once: bool) -> int:
     counts = Counts()
     service = AgentService(credentials, counts)
     own_socket = new_socket_path()
-    server, port = listen(config.listen, credentials, socket_path=own_socket)
+    async with obstacles.on_failure("it cannot open its port"):
+        server, port = listen(config.listen, credentials, socket_path=own_socket)
     add_AgentServicer_to_server(service, server)
 
     async def work() -> int:
         if not once:
-            await wait_for_files(config)
+            await first_of(wait_for_files(config), obstacles.keep_telling("its files are not there yet"))
         computer = ThreadPoolExecutor(1, "compute")
-        files = await asyncio.get_running_loop().run_in_executor(computer, OwnFiles, config)
+        async with obstacles.on_failure("it cannot read its files"):
+            files = await asyncio.get_running_loop().run_in_executor(computer, OwnFiles, config)
         resources = Resources(config, credentials, files, service, own_socket, computer, counts)
         await _serve_jobs(resources, hello_of(config, port), once)
         return ExitCode.SUCCESS
 
-    with serve_agent_metrics(config.http, config.name, lambda: asdict(counts)) as url:
+    with ExitStack() as stack:
+        async with obstacles.on_failure("it cannot open the port for its metrics"):
+            url = stack.enter_context(serve_agent_metrics(config.http, config.name, lambda: asdict(counts)))
         await server.start()
         way_in = f"listening on port {port}" if port else "opening no port: other agents come through the orchestrator"
         log.info("%s%s", way_in, "" if credentials else ", WITHOUT TLS")

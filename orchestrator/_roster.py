@@ -32,6 +32,7 @@ class Roster:
         self.members: dict[str, Member] = {}
         self.away = dict.fromkeys(names, 0.0)  # seconds on end that it has been absent, silent or out of reach
         self._seen: set[str] = set()
+        self._obstacles: dict[str, str] = {}  # why an absent agent could not start, in its own words
         self._changed = asyncio.Event()
         self._failure: Exception | None = None
         self._epoch = 0  # 0 between epochs
@@ -46,8 +47,16 @@ class Roster:
         self.members[member.name] = member
         self.away[member.name] = 0.0
         self._seen.add(member.name)
+        self._obstacles.pop(member.name, None)
         log.info("%s has joined %s", member.name, f"from {member.address}" if member.address else "with no port")
         self._check_releases()
+
+    def note_obstacle(self, name: str, obstacle: str) -> None:
+        """The job goes on waiting, since the agent's operator may put it right."""
+        obstacle = peer_text(obstacle[:200])
+        if not (name in self.members and self.members[name].heard) and self._obstacles.get(name) != obstacle:
+            self._obstacles[name] = obstacle
+            log.warning("%s could not start: %s. `agentd --check` on its host says more", name, obstacle)
 
     def leave(self, member: Member) -> None:
         if self.members.get(member.name) is member:
@@ -91,11 +100,13 @@ class Roster:
     def state(self, name: str) -> str:
         if name in self.members and not self.away[name]:
             return "running"
-        return "missing" if name in self._seen else "waiting"
+        return "failed" if name in self._obstacles else "missing" if name in self._seen else "waiting"
 
     def whereabouts(self, name: str) -> str:
         """What is known of an agent that is away, to follow its name."""
         member = self.members.get(name)
+        if name in self._obstacles:
+            return f"could not start: {self._obstacles[name]}"
         if member is None:
             return "has lost its connection" if name in self._seen else "has not connected"
         callers = [other.name for other in self.members.values() if name in other.unreachable]

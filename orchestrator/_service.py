@@ -50,6 +50,8 @@ class OrchestratorService(OrchestratorServicer):
     async def Check(self, request: Hello, context: Any) -> orchestrator_pb2.Job:
         async with self._door.refusing(context):
             job = self._admit(request, context)
+        if request.obstacle:
+            self._job.roster.note_obstacle(request.name, request.obstacle)
         if request.key_check:
             self._checked[request.name] = request.key_check[:DIGEST_BYTES]
             offered = {name: member.offer.key_check for name, member in self._job.roster.members.items()}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from diagsdp._base.outcome import AgentProgress
 
-TROUBLES = ("missing", "waiting", "slow")  # the worst first
+TROUBLES = ("failed", "missing", "waiting", "slow")  # the worst first
 _SLOW_FACTOR = 3
 
 

@@ -59,7 +59,7 @@ def job_metrics(progress: Progress) -> tuple[str, bytes]:
         "rank": ("Columns of the factor.", progress.rank),
     }
     agents = progress.agents
-    present = {agent.name: agent.state not in ("waiting", "missing") for agent in agents}
+    present = {agent.name: agent.state not in ("waiting", "missing", "failed") for agent in agents}
     return _expose(
         [
             _metric("phase", "1 for the job's phase.", "phase", {phase: phase == progress.phase for phase in _PHASES}),

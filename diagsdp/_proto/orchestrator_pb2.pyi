@@ -159,6 +159,7 @@ class Hello(_message.Message):
     ADDRESS_FIELD_NUMBER: _builtins.int
     FEATURES_FIELD_NUMBER: _builtins.int
     KEY_CHECK_FIELD_NUMBER: _builtins.int
+    OBSTACLE_FIELD_NUMBER: _builtins.int
     protocol: _builtins.int
     name: _builtins.str
     address: _builtins.str
@@ -167,6 +168,8 @@ class Hello(_message.Message):
     """
     key_check: _builtins.bytes
     """only in Check: as in Offer"""
+    obstacle: _builtins.str
+    """only in Check: why the agent cannot start. It quotes nothing from its files"""
     @_builtins.property
     def features(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -177,10 +180,11 @@ class Hello(_message.Message):
         address: _builtins.str = ...,
         features: _abc.Iterable[_builtins.str] | None = ...,
         key_check: _builtins.bytes = ...,
+        obstacle: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "features", b"features", "key_check", b"key_check", "name", b"name", "protocol", b"protocol"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "features", b"features", "key_check", b"key_check", "name", b"name", "obstacle", b"obstacle", "protocol", b"protocol"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

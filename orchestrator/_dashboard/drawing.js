@@ -97,7 +97,7 @@ export function drawTopology(svg, topology, agents) {
     const r = Math.max(3, Math.min(11, 300 / names.length));
     const node = shape("g", { class: "agent", "data-state": state }, shape("title", {}, `${name}: ${state}`));
     node.append(shape("circle", { cx, cy, r }));
-    if (names.length <= NAMED_AGENTS || ["missing", "slow"].includes(state)) {
+    if (names.length <= NAMED_AGENTS || ["failed", "missing", "slow"].includes(state)) {
       const anchor = Math.abs(x - width / 2) < 1 ? "middle" : x < width / 2 ? "end" : "start";
       node.append(label(x, y, anchor, name.length > 16 ? `${name.slice(0, 15)}…` : name));
     }

@@ -4,7 +4,7 @@ import { drawCurve, drawTopology } from "./drawing.js";
 
 const POLL_MILLISECONDS = 500;
 const TIMEOUT_MILLISECONDS = 5000;
-const TROUBLES = ["missing", "waiting", "slow"];
+const TROUBLES = ["failed", "missing", "waiting", "slow"];
 const ROWS_IN_VIEW = 8;
 
 const byId = (id) => document.getElementById(id);
@@ -31,8 +31,12 @@ function showPhase(phase, alert, mild = false) {
 function absences(agents) {
   const names = (state) => agents.filter((agent) => agent.state === state).map((agent) => agent.name);
   const list = (some) => some.slice(0, 8).join(", ") + (some.length > 8 ? ` and ${some.length - 8} more` : "");
-  const [missing, waiting] = [names("missing"), names("waiting")];
-  return [missing.length && `Lost contact with ${list(missing)}.`, waiting.length && `Waiting for ${list(waiting)}.`]
+  const [failed, missing, waiting] = [names("failed"), names("missing"), names("waiting")];
+  return [
+    failed.length && `${list(failed)} could not start. The orchestrator's log says why.`,
+    missing.length && `Lost contact with ${list(missing)}.`,
+    waiting.length && `Waiting for ${list(waiting)}.`,
+  ]
     .filter(Boolean)
     .join(" ");
 }
@@ -42,7 +46,7 @@ function showAgents(agents) {
   const urgency = (agent) => (TROUBLES.includes(agent.state) ? TROUBLES.indexOf(agent.state) : TROUBLES.length);
   const ordered = agents.length > ROWS_IN_VIEW ? [...agents].sort((a, b) => urgency(a) - urgency(b)) : agents;
   const rows = ordered.map((agent) => {
-    const measured = agent.sweeps_per_second > 0 && !["missing", "waiting"].includes(agent.state);
+    const measured = agent.sweeps_per_second > 0 && !["failed", "missing", "waiting"].includes(agent.state);
     const bar = element("div", "");
     bar.style.width = `${measured ? (100 * agent.sweeps_per_second) / fastest : 0}%`;
     const row = element(
@@ -75,8 +79,9 @@ function showResult(lines) {
 }
 
 function show(state) {
+  const isMild = !state.agents.some((agent) => ["failed", "missing"].includes(agent.state));
   if (state.failure) showPhase("failed", state.failure);
-  else showPhase(state.phase, absences(state.agents), !state.agents.some((agent) => agent.state === "missing"));
+  else showPhase(state.phase, absences(state.agents), isMild);
   const texts = {
     job: `${state.problem} · ${state.algorithm.toUpperCase()} · tolerance ${state.tol.toExponential()}`,
     objective: figure(state.objective),

@@ -192,3 +192,15 @@ def test_a_second_orchestrator_says_that_one_is_running(make_cluster):
     with pytest.raises(RunError, match=r"already running at .* waiting.*`orchestrator status`"):
         cluster.run_job()
     assert cluster.states() == {"agent1": "waiting"}
+
+
+def test_a_party_that_could_not_start_is_shown_as_such_until_it_does(make_cluster):
+    cluster = make_cluster([("Bern", "Secret", float("nan"))])
+    hub = cluster.start("orchestrator")
+    hub.wait_for_log("listening")
+    cluster.start("agent1", "--once").ends_with(2)
+    hub.wait_for_log("agent1 could not start: it cannot read its files.")
+    assert cluster.states() == {"agent1": "failed"} and "Secret" not in hub.log
+    cluster.write_edges("agent1", EDGES)
+    cluster.start("agent1", "--once")
+    assert_certified(cluster, hub.result(), EDGES)
