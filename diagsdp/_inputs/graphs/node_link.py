@@ -11,9 +11,12 @@ from diagsdp._inputs.graphs.builders import DeclaredGraph
 from diagsdp._inputs.text.document import Document
 from diagsdp._problems.instance import Instance
 
+_BYTES_PER_NODE = 400  # for its name, and for the dict that a bare id is put in
+
 
 def read_node_link(document: Document, content: dict[str, Any]) -> Instance:
     """Raises the errors of Python's own types where the content has another form."""
+    document = document.holding(_BYTES_PER_NODE * len(content.get("nodes", ())))
     nodes = _nodes(content)
     used, are_integers = dict[str | None, None](), True
     for edge in _edges(content, nodes):
