@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +14,7 @@ from typing import TYPE_CHECKING
 from agentd._formulation import Question, fingerprint, formulate_part, warnings_on_sense
 from agentd._offer import absent_ids, digest, fold_offer, key_check, make_offer, read_key
 from diagsdp._base.arrays import Array, Indices
+from diagsdp._base.errors import InputError
 from diagsdp._base.text import Caution, counted
 from diagsdp._hosts.config import AgentConfig
 from diagsdp._partition.membership import Membership
@@ -79,19 +82,23 @@ class OwnFiles:
         return self.holding(Question(matrix.problem, bool(matrix.maximize)))
 
     def _look(self) -> list[tuple[int, ...] | None]:
-        return [_stamp(path) for path in (self._config.matrix, self._config.shared, self._config.id_key) if path]
+        paths = *_files_of(self._config.matrix), self._config.shared, self._config.id_key
+        return [_stamp(path) for path in paths if path]
 
 
 async def wait_for_files(config: AgentConfig) -> None:
     """On a new volume the matrix and the list can only be copied in while the daemon runs."""
-    paths = [path for path in (config.matrix, config.shared) if path]
-    if not (missing := [str(path) for path in paths if _is_missing(path)]):
+
+    def paths() -> list[Path]:
+        return [path for path in (*_files_of(config.matrix), config.shared) if path]
+
+    if not (missing := [str(path) for path in paths() if _is_missing(path)]):
         return
     log.warning("waiting for %s to appear. If that is not the file, correct the configuration", " and ".join(missing))
     stamps, since = None, time.monotonic()
-    while any(map(_is_missing, paths)) or time.monotonic() < since + SETTLE_SECONDS:
+    while any(map(_is_missing, paths())) or time.monotonic() < since + SETTLE_SECONDS:
         await asyncio.sleep(_LOOK_SECONDS)
-        if (latest := list(map(_stamp, paths))) != stamps:
+        if (latest := list(map(_stamp, paths()))) != stamps:
             stamps, since = latest, time.monotonic()
 
 
@@ -137,6 +144,16 @@ def _hold(files: _Files, question: Question, name: str) -> Holding:
         offer.choice = Offer.CHOICE_ALL if files.shared is None else Offer.CHOICE_LISTED
         offer.folded_positions, offer.folded_digests = fold_offer(part, files.key, offered)
     return Holding(question, part, files.start, offered, offer, tuple(notes), absent)
+
+
+def _files_of(matrix: Path) -> list[Path]:
+    """The matrix may be a folder or a pattern. If that has no files, it stands for itself."""
+    if not os.path.isfile(matrix):  # noqa: PTH113, since Path raises where it may not look
+        from diagsdp._inputs.tables.folders import member_files
+
+        with suppress(InputError):
+            return [Path(file) for file in member_files(matrix) or ()] or [matrix]
+    return [matrix]
 
 
 def _is_missing(path: Path) -> bool:
