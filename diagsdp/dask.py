@@ -48,17 +48,17 @@ def solve(
     The result has the fields of result.json, and `labels`: a Dask DataFrame with the columns id and label, which the
     workers hold. With `out`, each agent also writes its result folder into that folder, as its worker sees it.
 
-    The options are those of `diagsdp.maxcut`, apart from `warm_start`. `agents` defaults to the number of workers, and
-    `threads` to an agent's share of their threads.
+    The options are those of `diagsdp.maxcut`. `agents` defaults to the number of workers, and `threads` to an agent's
+    share of their threads. `warm_start` is an earlier result of this function, or a Dask DataFrame like its labels.
     """
     require_dask()
     from diagsdp._dask.job import plan_placement, run_job
     from diagsdp._dask.parts import make_parts, question_of
     from diagsdp._dask.reading import from_frame
     from diagsdp._dask.tasks import Tasks
+    from diagsdp._dask.warm_start import read_labels, starting_rows
 
-    if options.get("warm_start") is not None:
-        raise InputError("warm_start cannot be used on Dask, where no process holds all rows. Leave it out.")
+    start = options.pop("warm_start", None)
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out cannot be {out!r}. Give the path of a folder.")
     given, notes = run_arguments(options, np.zeros(0, np.int64)), Notes()
@@ -66,6 +66,9 @@ def solve(
     question = question_of(problem, maximize, duplicates, given.settings)
     with show_decisions(given.verbose), Tasks(client, given.agents, given.on_progress) as tasks:
         placement = plan_placement(tasks, given.threads, None if out is None else Path(out), notes)
+        known = None if start is None else read_labels(tasks, start)
         parts = make_parts(tasks, from_frame(tasks, edges, weight, notes), question, given.settings, notes)
+        if known is not None:
+            parts = parts._replace(starts=starting_rows(tasks, known, parts))
         summary, labels = run_job(tasks, parts, given.settings, placement, given.stop)
     return _Result(**vars(summary), labels=labels, notes=notes.texts)

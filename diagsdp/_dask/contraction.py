@@ -16,7 +16,7 @@ from diagsdp._dask.tasks import Futures, Tasks, Values, joined_fields, sorted_in
 from diagsdp._partition.balance import scattered
 from diagsdp._partition.partition import row_costs, weighted_homes
 
-# METIS gets at most this share of one block's edges, so that it needs less memory than the other tasks. It gets at
+# METIS gets at most this share of one agent's edges, so that it needs less memory than the other tasks. It gets at
 # least so many edges for each agent, as it could not balance fewer clusters.
 _METIS_SHARE = 1 / 2
 _METIS_EDGES_PER_AGENT = 2000
@@ -54,7 +54,7 @@ def find_homes(tasks: Tasks, graph: Graph) -> Futures:
     at_random = tasks.each(_random_homes, costs, blocks, agents=agents)
     if agents == 1:
         return at_random
-    room = max(_METIS_SHARE * graph.edges / len(blocks), _METIS_EDGES_PER_AGENT * agents)
+    room = max(_METIS_SHARE * graph.edges / max(len(blocks), agents), _METIS_EDGES_PER_AGENT * agents)
     rounds, (linked, edges) = [], (graph.size, graph.edges)
     while edges > room and linked > _CLUSTERS_PER_EDGE * room:
         roots = _find_roots(tasks, level, known)

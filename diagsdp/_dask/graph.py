@@ -83,7 +83,7 @@ def _merged_pairs(tasks: Tasks, edges: Edges, problem: str, duplicates: str | No
     return tasks.each(_merge, listed, problem=problem, may_mirror=may_mirror, blocks=tasks.blocks)
 
 
-def _hashes(ids: Column) -> Array:
+def id_hashes(ids: Column) -> Array:
     """The same in every process, unlike Python's own."""
     hashes: Array = pd.util.hash_array(ids.to_numpy(zero_copy_only=False), categorize=False)
     return hashes
@@ -93,7 +93,7 @@ def _send_edges(tables: list[Table], blocks: int, as_text: bool) -> list[Table]:
     pieces: list[list[Table]] = [[] for _ in range(blocks)]
     for given in tables:
         table = joined_tables([given], as_text=as_text).combine_chunks()
-        first, second = (_hashes(table[end].combine_chunks()) for end in ENDS)
+        first, second = (id_hashes(table[end].combine_chunks()) for end in ENDS)
         for own, rows in zip(pieces, sorted_into((first + second) // 2 % blocks, blocks), strict=True):
             own.append(table.take(rows))
     return [pa.concat_tables(own) for own in pieces]
@@ -125,7 +125,7 @@ def _merge(listed: tuple[Instance, bool], problem: str, may_mirror: bool, blocks
         again = int(np.count_nonzero(np.diff(np.sort(keys)) == 0))
     in_doubt = any(isinstance(text, Caution) for text in notes)
     repeats = _Repeats(upper.nnz, loops, again, in_doubt)
-    return _Pairs(ids, (_hashes(ids) % blocks).astype(np.int16), upper, linear, repeats)
+    return _Pairs(ids, (id_hashes(ids) % blocks).astype(np.int16), upper, linear, repeats)
 
 
 def _repeats_of(pairs: _Pairs) -> _Repeats:

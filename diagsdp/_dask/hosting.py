@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 
 from diagsdp._api.processes import Child, Workspace, reserved_address
+from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.files import write_atomically
 from diagsdp._base.ids import id_texts
@@ -136,13 +137,15 @@ def ask_to_stop(stop_file: str) -> None:
         Path(stop_file).touch()
 
 
-def host_agent(launch: Launch, name: str, share: Share, orchestrator: str, threads: int, out: Path | None) -> Any:
+def host_agent(
+    launch: Launch, name: str, share: Share, start: Array | None, orchestrator: str, threads: int, out: Path | None
+) -> Any:
     """Returns the labels of the vertices that the agent owns."""
     with _hosting(launch, name) as site:
         if (fault := _fault_in_reaching(orchestrator)) is not None:
             raise _unreachable(name, site, orchestrator, fault)
         keys = {"listen": join_address(site.listen_host(), 0), "orchestrator": orchestrator, "threads": threads}
-        config = site.writer.agent_with_part(name, keys | {"output_dir": _OUTPUT}, *share[:2], None, share.membership)
+        config = site.writer.agent_with_part(name, keys | {"output_dir": _OUTPUT}, *share[:2], start, share.membership)
         daemon = site.workspace.start(name, ["agentd", "--config", str(config), "--once"])
         _wait_for_end(site, daemon, orchestrator)
         if out is not None:

@@ -80,6 +80,7 @@ def run_job(
 class _Job:
     def __init__(self, tasks: Tasks, parts: Parts, placement: Placement, reading: float) -> None:
         self._tasks, self._shares, self._placement, self._reading = tasks, parts.shares, placement, reading
+        self._starts = parts.starts or [None] * len(parts.shares)
         authority = Authority()
         keys = KeyPair(authority.certificate_pem, authority.key_pem)
         self._launch = Launch(f"diagsdp-{secrets.token_hex(8)}", keys, secrets.token_hex(32).encode())
@@ -137,7 +138,7 @@ class _Job:
             self._orchestrator, self._tasks.phase = news, None
             names, launch = numbered_names(len(self._shares)), [self._launch] * len(self._shares)
             where = {"orchestrator": news["address"], "threads": self._placement.threads, "out": self._placement.out}
-            self._agents = self._tasks.each(host_agent, launch, names, self._shares, **where)
+            self._agents = self._tasks.each(host_agent, launch, names, self._shares, self._starts, **where)
         elif "message" in news:
             self._under_way |= pass_on(news["message"], self._show)
 

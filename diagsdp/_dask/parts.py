@@ -45,7 +45,9 @@ class Question(NamedTuple):
 class Parts(NamedTuple):
     question: Question
     shares: Futures  # a `Share` for each agent
-    id_type: Any
+    has_text_ids: bool
+    id_type: Any  # in the labels
+    starts: Futures | None = None  # each agent's warm start
 
 
 def question_of(problem: str | None, maximize: bool | None, duplicates: str | None, settings: Settings) -> Question:
@@ -72,7 +74,7 @@ def make_parts(tasks: Tasks, edges: Edges, question: Question, settings: Setting
         raise RunError(_CHANGED)
     shares = tasks.each(_share, made, hashes, memberships(hashes))
     tasks.gather(tasks.each(len, shares))
-    return Parts(question, shares, edges.id_type or (str if edges.has_text_ids else np.int64))
+    return Parts(question, shares, edges.has_text_ids, edges.id_type or (str if edges.has_text_ids else np.int64))
 
 
 def fetch_parts(tasks: Tasks, parts: Parts) -> Split:

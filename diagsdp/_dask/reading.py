@@ -52,12 +52,16 @@ def from_frame(tasks: Tasks, frame: Any, weight: str | None, note: Note) -> Edge
         raise InputError("two columns of edges have the same name. Rename one.")
     types = {name: _arrow_type(frame.dtypes[label]) for name, label in labels.items()}
     chosen = choose_edge_columns(types, list(types), weight, "edges", note)
-    partitions = frame[[labels[name] for name in chosen.names]].to_delayed()
-    convert = dask.delayed(partial(_from_partition, chosen), name="read_edges", pure=False)
-    tables = tasks.own(tasks.client.compute([convert(partition, k) for k, partition in enumerate(partitions)]))
+    tables = frame_tables(tasks, frame[[labels[name] for name in chosen.names]], chosen, "edges")
     ends = {frame.dtypes[labels[name]] for name in chosen[:2]}
     id_type = ends.pop() if len(ends) == 1 and all(map(pd.api.types.is_integer_dtype, ends)) else None
     return _counted(tasks, "edges", tables, id_type)
+
+
+def frame_tables(tasks: Tasks, frame: Any, chosen: Chosen, source: str) -> Futures:
+    """An edge table for each partition of a frame that has only the chosen columns, in their order."""
+    convert = dask.delayed(partial(_from_partition, chosen, source), name="read_table", pure=False)
+    return tasks.own(tasks.client.compute([convert(partition, k) for k, partition in enumerate(frame.to_delayed())]))
 
 
 def from_files(tasks: Tasks, path: Path, request: Request, note: Note) -> Edges:
@@ -81,6 +85,7 @@ def _counted(tasks: Tasks, source: str, tables: Futures, id_type: Any) -> Edges:
     filled = [table for table, count in zip(tables, counts, strict=True) if count.rows]
     if not filled:
         raise InputError(f"{source} is empty, with no edges. Give a table that has at least one.")
+    tasks.fit_blocks(sum(count.rows for count in counts))
     return Edges(source, filled, any(count.has_text_ids for count in counts), id_type)
 
 
@@ -96,8 +101,8 @@ def _arrow_type(dtype: Any) -> Any:
     return pa.float64() if dtype.kind in "iuf" else pa.string()
 
 
-def _from_partition(chosen: Chosen, partition: Any, number: int) -> Table:
-    where, columns = f"edges, partition {number}", {}
+def _from_partition(chosen: Chosen, source: str, partition: Any, number: int) -> Table:
+    where, columns = f"{source}, partition {number}", {}
     for name, (_, values) in zip(chosen.names, partition.items(), strict=True):
         try:
             columns[name] = pa.array(values, from_pandas=True)

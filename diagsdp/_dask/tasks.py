@@ -4,6 +4,7 @@ Each vertex has a number. It lies in the block `number % blocks`, at the place `
 same result each time that it runs, so that Dask can compute again whatever a lost worker held.
 """
 
+import math
 import pkgutil
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -23,6 +24,7 @@ from diagsdp._base.version import __version__
 Future: TypeAlias = Any
 Futures: TypeAlias = list[Future]
 
+LEAST_BLOCK_EDGES = 1_000_000
 POLL_SECONDS = 0.05
 NO_WORKER_SECONDS = 120.0  # for a cluster that has lost all its workers to bring one back
 _LOOK_SECONDS = 0.5
@@ -70,6 +72,10 @@ class Tasks:
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._began
+
+    def fit_blocks(self, edges: int) -> None:
+        """An exchange takes a task for each pair of blocks, so a smaller graph is done sooner in fewer of them."""
+        self.blocks = min(self.blocks, max(2, math.ceil(edges / LEAST_BLOCK_EDGES)))
 
     def begin(self, phase: str) -> None:
         self.phase = phase

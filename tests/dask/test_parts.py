@@ -15,6 +15,7 @@ from diagsdp._base.settings import Settings
 from diagsdp._dask import parts as making
 from diagsdp._dask.reading import from_frame
 from diagsdp._dask.tasks import Tasks
+from diagsdp._dask.warm_start import read_labels, starting_rows
 from diagsdp._inputs.objects import as_instance
 from diagsdp._partition.partition import partition
 from diagsdp._problems.formulate import formulate
@@ -27,6 +28,12 @@ def client(tmp_path_factory):
         tmp_path_factory.mktemp("workers"), 2, processes=False, protocol="inproc://", host=None
     ) as found:
         yield found
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    """So that small graphs go through as many blocks as large ones do."""
+    monkeypatch.setattr("diagsdp._dask.tasks.LEAST_BLOCK_EDGES", 1)
 
 
 def shares_of(client, edges, agents, problem="maxcut", duplicates=None, notes=None):
@@ -142,6 +149,20 @@ def test_the_same_edges_in_another_order_give_the_same_parts_and_other_edges_are
         making._share(other[0][:2], making.part_hash(first[0].part), first[0].membership)
 
 
+def test_a_warm_start_reaches_each_holder_of_an_id(client):
+    """The labels' ids are text, one is missing, and one is of no vertex."""
+    ids = np.unique(SIMPLE.source)
+    labels = pd.DataFrame({"id": [*map(str, ids[1:]), "other"], "label": [*ids[1:] % 2, 1]})
+    with Tasks(client, 3, None) as tasks:
+        question, edges = making.question_of("ising", None, None, Settings()), dd.from_pandas(SIMPLE, npartitions=2)
+        parts = making.make_parts(tasks, from_frame(tasks, edges, None, print), question, Settings(), print)
+        starts = starting_rows(tasks, read_labels(tasks, dd.from_pandas(labels, npartitions=2)), parts)
+        pairs = zip(client.gather(parts.shares), client.gather(starts), strict=True)
+    found = {pair for share, start in pairs for pair in zip(share.part.ids, start[:, 0], strict=True)}
+    assert len(found) == len(ids)
+    assert found >= set(zip(ids[1:], 2 * (ids[1:] % 2) - 1, strict=True))
+
+
 def test_what_was_merged_or_dropped_is_noted(client):
     edges = pd.DataFrame({"from": [1, 2, 1, 3, 4], "to": [2, 1, 2, 3, 5]})
     shares_of(client, edges, 2, notes=(notes := []))
@@ -159,6 +180,7 @@ def test_what_was_merged_or_dropped_is_noted(client):
         ({"a": [1], "b": [2], "c": [3], "d": [4]}, {}, "Name them source and target"),
         (SIMPLE, {"problem": "sdp"}, "maxcut, qubo, ising"),
         (SIMPLE, {"problem": "qubo", "cardinality": 17}, "at most the 16"),
+        (SIMPLE, {"warm_start": [0, 1]}, "warm_start is an earlier result"),
         (SIMPLE, {"agents": 0}, "agents cannot be 0"),
         (SIMPLE, {"tolerance": 1}, "no option 'tolerance'"),
         (SIMPLE, {"out": __file__}, "a worker cannot write"),

@@ -14,7 +14,7 @@ import psutil
 @contextmanager
 def local_cluster(folder, workers, **options):
     pages = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
-    quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}, "dashboard": False}
+    quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}}
     options = {"host": "127.0.0.1"} | pages | quiet | options
     with (
         distributed.LocalCluster(n_workers=workers, threads_per_worker=1, local_directory=folder, **options) as cluster,

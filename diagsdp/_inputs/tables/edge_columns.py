@@ -80,7 +80,7 @@ def edge_table(table: Table, chosen: Chosen, where: str, first_row: int = 1) -> 
             raise InputError(f"{where}, row {first_row + np.flatnonzero(~blank)[faulty.argmax()]:,}: {fault}")
 
     if blank.any():
-        columns = [column.filter(~blank) for column in columns]
+        columns = [column.filter(pa.array(~blank)) for column in columns]
     no_vertex = "a vertex is missing. Name both ends of the edge."
     refuse((missing[0] | missing[1])[~blank], no_vertex)
     edges = {end: _ids(column, name, where) for end, column, name in zip(ENDS, columns, chosen.names, strict=False)}
