@@ -131,6 +131,26 @@ class View:
         return sums
 
 
+def settled_by_lists(dealing):
+    """The share of the masked edges that are settled if each party has only the vertices of its own edges.
+
+    This needs no packet but the pooled matrix. A party that could have just one edge at a vertex must have that one.
+    """
+    holds = np.zeros_like(dealing.holds)
+    holds[dealing.holders[:, None], dealing.ends] = True
+    dealing = replace(dealing, holds=holds)
+    seen = holds[0, dealing.ends].all(axis=1)
+    possible = holds[:, dealing.ends[:, 0]] & holds[:, dealing.ends[:, 1]] & (dealing.holders > 0)
+    incident = [np.flatnonzero((dealing.ends == vertex).any(axis=1)) for vertex in range(holds.shape[1])]
+    before = None
+    while before != (before := possible.sum()):
+        for party, vertex in np.argwhere(holds & holds[0]):
+            edges = incident[vertex][possible[party, incident[vertex]]]
+            if party and len(edges) == 1 and seen[incident[vertex]].all():
+                possible[:, edges[0]] = np.arange(len(holds)) == party
+    return np.mean(possible[1:, list(dealing.suspects)].sum(axis=0) == 1)
+
+
 def last_bits(dealing, old):
     """A holder that rounds the sum of its weights at a row leaves a trace of which they are."""
     view = View(dealing, old, max_iterations=0).run()

@@ -230,6 +230,9 @@ def main():
     rows = list(holder_rows(np.random.default_rng(0)))
     if page:
         write_section("holders", table(["parties", "edges", "chance", *ATTACKS, "two jobs"], rows), page)
+    for shares in ((1, 1, 1), (1, 1, 1, 1), (10, 60, 20, 10)):
+        dealing = holder_attacks.Dealing.random(shares, 1.0, 2000, np.random.default_rng(0))
+        print(f"plain edge lists, {shares}: {holder_attacks.settled_by_lists(dealing):.0%} of the masked edges settled")
 
 
 if __name__ == "__main__":
