@@ -37,7 +37,8 @@ def interior_seconds(plan: Plan) -> float:
     pairs_of_terms = min(2 * scale.terms, plan.constraints * scale.vertices) ** 2
     seconds = 0.03 + 20 * (4e-4 + 4e-10 * cubes + 1e-8 * pairs_of_terms)
     # V'u = 0 leaves the method no interior and so few digits. It is priced high, so that the sweeps get longer.
-    return seconds * (20 if plan.imbalance == 0 and not plan.target else 1)
+    # Beside sparse constraints they rarely succeed, and can prove little before they do.
+    return seconds * (20 if plan.imbalance == 0 and not (plan.target or scale.terms) else 1)
 
 
 def admm_step(plan: Plan) -> float:

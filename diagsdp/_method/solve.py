@@ -325,4 +325,5 @@ class Solver:
     @property
     def _least_useful_shift(self) -> float:
         """Nothing is gained below the allowed shift, or below one that proves the constraints infeasible."""
-        return max(self._allowed_shift, self._best.infeasibility_shift(self._descent.lagrangian))
+        refuting = self._best.infeasibility_shift(self._descent.lagrangian)
+        return refuting if refuting > 0 else self._allowed_shift

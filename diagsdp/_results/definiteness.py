@@ -62,16 +62,16 @@ def check_semidefinite(
     diagonal: Floats,
     terms: Sequence[Term] = (),
     noise: Floats | float = 0.0,
-    lenient: bool = True,
+    leniency: int = 1,
 ) -> Definiteness:
     """Test S = couplings + Diag(diagonal) + terms, by the cheapest sound method.
 
     `noise` bounds, for each row, the absolute errors with which the caller formed it. They are allowed, and charged.
-    Unless the test is `lenient`, nothing is allowed for rounding, and as much is charged.
+    With a `leniency` of 0 nothing is allowed for rounding, and with −1 S must have that much to spare.
     """
     noise = np.broadcast_to(noise, diagonal.shape)
     if couplings.dtype.kind == "c":
-        return _check_hermitian(couplings, diagonal, terms, noise, lenient)
+        return _check_hermitian(couplings, diagonal, terms, noise, leniency)
     size = len(diagonal)
     mass = abs(couplings) @ np.ones(size)
     vanishing = [term.vector for term in terms if term.weight == math.inf]
@@ -89,7 +89,7 @@ def check_semidefinite(
     # Adding up a row's mass errs by its number of terms. So does a step of any method below, in a row of its own.
     lengths = np.diff(couplings.indptr) + len(terms)
     shift = noise + ROUNDOFF * ((lengths + FEW) * scales + (size if light else 0) * term_mass)
-    allowed, shift = float(shift.sum()), shift * lenient
+    allowed, shift = float(shift.sum()), shift * leniency
     if not vanishing and not (own + shift + (2 * heavy.weight * heavy.vector**2 if heavy else 0) >= 0).all():
         return Definiteness(False, "a negative diagonal entry")
     if (own + shift >= mass + term_mass - sum(abs(term.weight) * term.vector**2 for term in light)).all():
@@ -104,12 +104,12 @@ def check_semidefinite(
     scaled = _Scaled.of(couplings, diagonal + shift, light, scales, kept)
     if vanishing:
         scaled = scaled.projected(np.column_stack(vanishing))
-    verdict = _decide(scaled.deflated(heavy, kept) if heavy else scaled, lenient)
+    verdict = _decide(scaled.deflated(heavy, kept) if heavy else scaled, leniency)
     return replace(verdict, shift=allowed + verdict.shift, charge=2 * allowed + verdict.shift + verdict.charge)
 
 
 def _check_hermitian(
-    couplings: sp.csr_array, diagonal: Floats, terms: Sequence[Term], noise: Floats, lenient: bool
+    couplings: sp.csr_array, diagonal: Floats, terms: Sequence[Term], noise: Floats, leniency: int
 ) -> Definiteness:
     """A + iB has the eigenvalues of the real [[A, −B], [B, A]], twice each, so every amount there is twice its own."""
     real = sp.csr_array(sp.block_array([[couplings.real, -couplings.imag], [couplings.imag, couplings.real]]))
@@ -119,7 +119,7 @@ def _check_hermitian(
         for term in terms
         for vector in (term.vector, 1j * term.vector)
     ]
-    verdict = check_semidefinite(real, np.tile(diagonal, 2), doubled, np.tile(noise, 2), lenient)
+    verdict = check_semidefinite(real, np.tile(diagonal, 2), doubled, np.tile(noise, 2), leniency)
     return replace(verdict, shift=verdict.shift / 2, charge=verdict.charge / 2, unproved=verdict.unproved / 2)
 
 
@@ -192,11 +192,11 @@ class _Scaled:
         )
 
 
-def _decide(matrix: _Scaled, lenient: bool) -> Definiteness:
+def _decide(matrix: _Scaled, leniency: int) -> Definiteness:
     # A factorization needs a definite matrix. Its errors add up like a random walk (Higham and Mary, 2019), so this
     # lift lets a semidefinite one through. No proof depends on that: the charge is for the worst case.
     lift = ROUNDOFF * (FEW + 2 * math.sqrt(matrix.size)) + matrix.deflation_error
-    matrix = replace(matrix, sparse=sp.csr_array(matrix.sparse + lenient * lift * sp.eye_array(matrix.size)))
+    matrix = replace(matrix, sparse=sp.csr_array(matrix.sparse + leniency * lift * sp.eye_array(matrix.size)))
     shift, size = (lift + matrix.deflation_error) * matrix.trace, matrix.size
     if not matrix.core.size and size > _DENSE_ROWS // 8 and _front(matrix.sparse) <= min(_SPARSE_FRONT, size // 8):
         error = _sparse_factorization(matrix)

@@ -33,13 +33,15 @@ def bound_of(claim: Claim) -> Figure:
     return Figure(total, ROUNDOFF * steps * mass + constant_error(claim))
 
 
-def prove(claim: Claim, *, projecting: bool = False, lenient: bool = True) -> ProvedBound:
+def prove(claim: Claim, *, projecting: bool = False, leniency: int = 1) -> ProvedBound:
     """With `projecting`, a constraint ‖V'a‖² ≤ 0 counts as V'a = 0, so that the size of its multiplier does no harm."""
     problem, stated = claim.problem, bound_of(claim)
     y, noise = claim.sign * claim.rows.dual, forming_errors(claim)
     if problem.anchored:
         y = np.append(y, math.fsum([claim.sign * stated.value, *-_terms_of_the_bound(claim)]))
         noise[-1] += stated.allowance
+    elif leniency < 1:  # The stated bound may not profit from the rounding of its own sum either.
+        y = y + max(0.0, claim.sign * (claim.summary.bound - stated.value)) / len(y)
     noise += 4 * ROUNDOFF * (np.abs(problem.diagonal) + np.abs(y))  # storing y, scaling it, and the difference below
     couplings, diagonal = problem.couplings, problem.diagonal - y
     terms = [Term(problem.rank_one.weight, problem.rank_one.vector)] if problem.rank_one else []
@@ -53,7 +55,7 @@ def prove(claim: Claim, *, projecting: bool = False, lenient: bool = True) -> Pr
         own = formed.diagonal()
         couplings, diagonal = sp.csr_array(couplings + (formed - sp.diags_array(own))), diagonal + own.real
         noise, terms = noise + errors, terms + unformed
-    verdict = check_semidefinite(couplings, diagonal, terms, noise, lenient)
+    verdict = check_semidefinite(couplings, diagonal, terms, noise, leniency)
     return ProvedBound(
         verdict, float(stated.value - claim.sign * (verdict.charge + verdict.unproved + stated.allowance))
     )

@@ -267,9 +267,8 @@ def _best_proof(claim: Claim) -> tuple[ProvedBound, bool]:
     proof = projected if projecting else proof
     if not hides_more_than(_SWELLING):
         return proof, False
-    return proof, hides_more_than(_MOST_SWELLING) or not prove(
-        claim, projecting=projecting, lenient=False
-    ).verdict.holds
+    leniency = -1 if hides_more_than(_MOST_SWELLING) else 0
+    return proof, not prove(claim, projecting=projecting, leniency=leniency).verdict.holds
 
 
 def _weights(claim: Claim) -> float:

@@ -17,6 +17,13 @@ def test_against_clarabel_brute_force_and_verify(seed, tmp_path):
     assert problem.faults(problem.solve(max_iterations=1500 if seed < 36 else 10_000), tmp_path) == []
 
 
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 60))])
+def test_the_same_with_many_inequalities(seed, tmp_path):
+    pytest.importorskip("cvxpy")
+    problem = Awkward.draw(seed, many=True)
+    assert problem.faults(problem.solve(max_iterations=3000), tmp_path) == []
+
+
 @pytest.mark.parametrize(
     "constraint",
     [(cell(6, 0, 1) + 1e4 * np.eye(6), ">=", 6e4 + 1.5), (np.array([1e6, 1, 1, 0, 0, 0]), ">=", (1e6 + 3) ** 2)],
@@ -24,6 +31,13 @@ def test_against_clarabel_brute_force_and_verify(seed, tmp_path):
 def test_a_large_diagonal_does_not_hide_a_violation(constraint):
     with pytest.raises(diagsdp.InputError, match="cannot hold"):
         diagsdp.solve(SIX, constraints=[constraint], offset=1e7)
+
+
+def test_a_wide_tolerance_does_not_hide_infeasibility():
+    """With this offset the allowed gap is larger than the range of the objective."""
+    triangle = [(cell(6, 0, 1), ">=", 0.9), (cell(6, 1, 2), ">=", 0.9), (cell(6, 0, 2), "<=", 0)]
+    with pytest.raises(diagsdp.InputError, match="cannot hold"):
+        diagsdp.solve(SIX, constraints=[*triangle, (np.ones(6), "==", 0)], tol=1e-2, offset=1e7, max_iterations=3000)
 
 
 def test_a_diagonal_that_cancels_proves_no_infeasibility():

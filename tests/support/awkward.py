@@ -1,6 +1,7 @@
 """Small problems with awkward constraints, and a result's faults by Clarabel, brute force and `verify`."""
 
 import itertools
+import operator
 import warnings
 from dataclasses import dataclass
 
@@ -40,7 +41,7 @@ def _objective(rng, size):
 
 
 def _constraints(rng, spins, kind):
-    """The spins meet all kinds but the last two."""
+    """The spins meet all kinds but the last three."""
     size, sense = len(spins), str(rng.choice(["<=", "==", ">="]))
     i, j, k = rng.permutation(size)[:3]
     room = {"<=": 1, "==": 0, ">=": -1}[sense] * rng.random()
@@ -60,6 +61,9 @@ def _constraints(rng, spins, kind):
     if kind == "triangles":
         signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
         return [(a * cell(size, i, j) + b * cell(size, j, k) + a * b * cell(size, i, k), ">=", -1.0) for a, b in signs]
+    if kind == "floor":
+        least = rng.choice([-0.5, 0.0, 0.25])
+        return [(cell(size, i, j), ">=", least) for i, j in itertools.combinations(range(size), 2)]
     if kind == "fraction":
         return [(cell(size, i, j), sense, rng.integers(-7, 8) / 8)]
     assert kind == "impossible"
@@ -89,12 +93,14 @@ class Awkward:
     options: dict
 
     @classmethod
-    def draw(cls, seed):
+    def draw(cls, seed, many=False):
+        """With `many`, it is larger and has a floor on every entry, so that ADMM takes it."""
         rng = np.random.default_rng(seed)
-        size = int(rng.integers(3, 12))
+        size = int(rng.integers(28, 36) if many else rng.integers(3, 12))
         matrix, spins = _objective(rng, size), rng.choice([-1.0, 1.0], size)
         kinds = ["pinned", "idle", "dense", "vector", "null", "triangles", "fraction", "impossible"]
         chosen = rng.choice(kinds, rng.integers(0, 4), p=[0.12, 0.12, 0.16, 0.14, 0.16, 0.1, 0.15, 0.05])
+        chosen = [*chosen[:1], "floor"] if many else chosen
         plain = [constraint for kind in chosen for constraint in _constraints(rng, spins, kind)]
         options = {
             "tol": TOLERANCES[seed % len(TOLERANCES)],
@@ -148,11 +154,15 @@ class Awkward:
     def _meets(self, labels, allowed=0.0):
         met = np.ones(len(labels), bool)
         for matrix, sense, limit in self._matrices():
-            met &= _violation(np.einsum("ki,ij,kj->k", labels.conj(), matrix, labels).real - limit, sense) <= allowed
+            met[met] = (
+                _violation(((labels[met].conj() @ matrix) * labels[met]).sum(axis=1).real - limit, sense) <= allowed
+            )
         return met
 
     def _best_assignment(self):
-        spins = np.array(list(itertools.product((-1.0, 1.0), repeat=len(self.matrix))))
+        """Beyond eleven rows, only those assignments are tried whose other spins are 1."""
+        spins = np.array(list(itertools.product((1.0, -1.0), repeat=min(len(self.matrix), 11))))
+        spins = np.pad(spins, ((0, 0), (0, len(self.matrix) - spins.shape[1])), constant_values=1)
         values = self._sign * np.einsum("ki,ij,kj->k", spins, self.matrix.real, spins)
         return values[self._meets(spins)].min(initial=np.inf)
 
@@ -168,9 +178,11 @@ class Awkward:
             return cp.real(total) if is_complex else total
 
         constraints = [X >> 0, cp.diag(X) == 1]
-        for matrix, sense, limit in self._matrices():
-            excess = inner(matrix) - np.clip(limit, -1e4, 1e4)
-            constraints.append({"<=": excess <= 0, "==": excess == 0, ">=": excess >= 0}[sense])
+        entries = cp.vec(cp.real(X) if is_complex else X, order="C")
+        for sense, relation in {"<=": operator.le, "==": operator.eq, ">=": operator.ge}.items():
+            if rows := [(matrix.ravel(), min(limit, 1e4)) for matrix, own, limit in self._matrices() if own == sense]:
+                forms, limits = map(np.array, zip(*rows, strict=True))
+                constraints.append(relation(forms @ entries, limits))
         problem = cp.Problem(cp.Minimize(inner(self._sign * self.matrix / mass)), constraints)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

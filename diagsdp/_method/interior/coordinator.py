@@ -43,7 +43,9 @@ def certify_interior_point(
     ledger.enter("certifying")
     own_gap, share = (point.objective - point.bound) / best.scale.trace, _share_of_tolerance(best.scale)
     # The shift gets what that gap has left of the tolerance. If little is left, a far smaller shift would gain nothing.
-    shift = max(allowed - own_gap, allowed / 4, own_gap / 8, best.infeasibility_shift(point.bound))
+    shift = max(allowed - own_gap, allowed / 4, own_gap / 8)
+    if (refuting := best.infeasibility_shift(point.bound)) > 0:
+        shift = refuting
     if ledger.halted():
         proof = yield from certifier.settle(shift, point.lambda_max, ledger.grace(), ledger.clock)
     elif share < 1:
