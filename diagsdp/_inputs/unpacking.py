@@ -74,10 +74,14 @@ def check_unpacked(source: str, size: int, packed: int) -> None:
         )
 
 
-def check_memory(source: str, needed: int) -> None:
-    """Refuses a file whose reader would hold this many bytes."""
+def room_for_reading() -> int:
     memory = machine_memory()
-    if needed > memory - min(_RESERVE, memory // 2):
+    return memory - min(_RESERVE, memory // 2)
+
+
+def check_memory(source: str, needed: int, room: int | None = None) -> None:
+    """Refuses a file whose reader would hold this many bytes."""
+    if needed > (room or room_for_reading()):
         raise out_of_memory(source)
 
 

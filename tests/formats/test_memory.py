@@ -16,6 +16,7 @@ import pytest
 
 MEMORY = 64 << 20
 ROOM = 56 << 20  # the half of it that a reader may hold, and what one chunk of a file takes
+SIZES = (MEMORY // 4 - 50_000, *(MEMORY // share for share in (12, 36, 70, 140, 400)))  # tried until one is read
 LP_END = "Binaries\n" + " ".join(f"x{k}" for k in range(1000)) + "\nEnd\n"
 GRAPHML = '<graphml><key id="w" for="edge" attr.name="weight"/><graph><node id="a"/><node id="b"/>'
 
@@ -132,7 +133,7 @@ def growth(path):
 
     read, before, outcome = diagsdp.read, peak(), "read"
     try:
-        read(path)
+        read(path, format="metis" if Path(path).stem == "metis" else None)
     except diagsdp.InputError as error:
         outcome = str(error)
     return max(peak(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss << 10) - before, outcome
@@ -144,9 +145,9 @@ def growth(path):
     [pytest.param(case, marks=() if case in QUICK else pytest.mark.slow) for case in TEXTS | SQUARES | WORKBOOKS],
 )
 def test_a_file_within_the_limits_is_read_or_refused(tmp_path, case):
-    for size in (MEMORY // 4 - 50_000, MEMORY // 12, MEMORY // 36)[case in QUICK : 2 if case in QUICK else 3]:
-        write(tmp_path / "input", case, size)
-        child = subprocess.run([sys.executable, __file__, tmp_path / "input"], capture_output=True, text=True)
+    for size in SIZES[1:2] if case in QUICK else SIZES:
+        write(tmp_path / case, case, size)
+        child = subprocess.run([sys.executable, __file__, tmp_path / case], capture_output=True, text=True)
         assert not child.returncode, child.stderr
         grown, outcome = child.stdout.split(maxsplit=1)
         print(f"{case}: {size / 1e6:.0f} MB took {int(grown) / 1e6:.0f} MB: {outcome[-120:]}")

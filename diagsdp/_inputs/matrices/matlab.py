@@ -6,6 +6,7 @@ answers with a line of JSON and then the entries as arrays.
 
 import io
 import json
+import math
 import os
 import subprocess
 import sys
@@ -17,8 +18,8 @@ import scipy.sparse as sp
 
 from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.text import Caution, Note
-from diagsdp._inputs.matrices.numpy_files import checked, choose_matrix
-from diagsdp._inputs.unpacking import Content
+from diagsdp._inputs.matrices.numpy_files import bytes_for_entries, checked, choose_matrix
+from diagsdp._inputs.unpacking import Content, check_memory, out_of_memory, room_for_reading
 from diagsdp._problems.instance import Entries, Instance, check_matrix, matrix_entries
 from diagsdp._problems.limits import check_size
 
@@ -29,7 +30,7 @@ def read_mat(content: Content) -> Instance:
     data, source = content.data, content.source
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{source} is a MATLAB 7.3 file, which is HDF5. Save it again with save(..., '-v7').")
-    command = [sys.executable, "-P", "-m", __name__, f"source={source}"]
+    command = [sys.executable, "-P", "-m", __name__, f"source={source}", str(room_for_reading())]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     try:
         child = subprocess.run(command, input=data, capture_output=True, env=environment, check=False)
@@ -54,7 +55,7 @@ def read_mat(content: Content) -> Instance:
     )
 
 
-def _matrix(data: bytes, source: str, note: Note) -> Any:
+def _matrix(data: bytes, source: str, room: int, note: Note) -> Any:
     from scipy.io import loadmat, whosmat
 
     variables = whosmat(io.BytesIO(data))
@@ -64,19 +65,22 @@ def _matrix(data: bytes, source: str, note: Note) -> Any:
     name = choose_matrix(numeric, source, note)
     if (name, numeric[name], "double") in variables:
         check_size(source, numeric[name][0], numeric[name][0] ** 2)
+    if not any(other == name and kind in ("sparse", "logical") for other, _, kind in variables):
+        check_memory(source, 2 * len(data) + 8 * math.prod(numeric[name]), room)
     return loadmat(io.BytesIO(data), variable_names=[name])[name]
 
 
-def _answer(data: bytes, source: str) -> bytes:
+def _answer(data: bytes, source: str, room: int) -> bytes:
     notes: list[str] = []
     try:
-        matrix = _matrix(data, source, notes.append)
+        matrix = _matrix(data, source, room, notes.append)
         check_matrix(source, matrix.shape, matrix.dtype)
+        check_memory(source, 2 * bytes_for_entries(matrix), room)  # the entries are copied to the other process
         entries = matrix_entries(
             checked(matrix) if sp.issparse(matrix) and matrix.format == "csc" else matrix, source, 1
         )
-    except InputError as error:
-        return json.dumps({"refusal": str(error)}).encode()
+    except (InputError, MemoryError) as error:
+        return json.dumps({"refusal": str(error if isinstance(error, InputError) else out_of_memory(source))}).encode()
     answer, marked = io.BytesIO(), [(text, isinstance(text, Caution)) for text in notes]
     answer.write(json.dumps({"size": int(matrix.shape[0]), "layout": entries.layout, "notes": marked}).encode() + b"\n")
     for array in (entries.rows, entries.columns, entries.weights):
@@ -90,4 +94,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sys.stdout.buffer.write(_STARTED)
     sys.stdout.buffer.flush()
-    sys.stdout.buffer.write(_answer(sys.stdin.buffer.read(), sys.argv[1].removeprefix("source=")))
+    sys.stdout.buffer.write(_answer(sys.stdin.buffer.read(), sys.argv[1].removeprefix("source="), int(sys.argv[2])))

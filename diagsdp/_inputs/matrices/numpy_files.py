@@ -10,7 +10,7 @@ from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError
 from diagsdp._base.npy import parse_npy
 from diagsdp._base.text import Caution, Note, shown
-from diagsdp._inputs.unpacking import Content
+from diagsdp._inputs.unpacking import Content, check_memory
 from diagsdp._problems.instance import Instance, check_matrix, check_square, matrix_entries, wide_type
 
 _USUAL_NAMES = ("a", "w", "c", "m", "q", "adj", "adjacency", "matrix")
@@ -46,7 +46,17 @@ def choose_matrix(shapes: Mapping[str, tuple[int, ...]], source: str, note: Note
     return names[0]
 
 
+def bytes_for_entries(matrix: Any) -> int:
+    """What a matrix takes, with its file, while its entries are listed."""
+    entry = 12 + np.dtype(wide_type(matrix.dtype)).itemsize
+    if sp.issparse(matrix):
+        return int(3 * entry * matrix.nnz)
+    return int(matrix.nbytes + 2 * matrix.size + entry * np.count_nonzero(matrix))
+
+
 def _instance(matrix: Any, source: str, format: str, notes: list[str]) -> Instance:
+    check_matrix(source, matrix.shape, matrix.dtype)
+    check_memory(source, bytes_for_entries(matrix))
     entries = matrix_entries(matrix, source)
     return Instance(np.arange(matrix.shape[0]), entries, source, format, tuple(notes))
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from itertools import chain, pairwise
 from typing import Any
 
 from diagsdp._base.errors import InputError
@@ -17,7 +18,7 @@ _NO_VALUE = re.compile(rb"(?:</f>|<f\b[^>]*/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 _ZERO = re.compile(rb"(?:</f>|<f\b[^>]*/>)\s*<v>0</v>")
 _UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcMode="manual"')
 _COMPUTE = "Open the workbook in a spreadsheet, have it compute all formulas, and save it."
-_BYTES_PER_TAG = 100
+_BYTES_PER_TAG = 400
 _HEADER_LINES = 10
 
 
@@ -59,14 +60,19 @@ def _check_parts(content: Content) -> bool:
                 raise InputError(f"{content.source} has formulas with no computed values. {_COMPUTE}")
             is_uncomputed |= member.filename == "xl/workbook.xml" and bool(_UNCOMPUTED.search(part))
             has_zero = has_zero or bool(_ZERO.search(part))
-            if not member.filename.startswith("xl/media/") and not _is_sheet(member.filename):
-                held += _BYTES_PER_TAG * part.count(b"<") + 4 * len(part)  # openpyxl keeps such parts whole
-                check_memory(content.source, held)
+            held += _bytes_in_openpyxl(member.filename, part)
+            check_memory(content.source, held)
     return is_uncomputed and has_zero
 
 
-def _is_sheet(name: str) -> bool:
-    return name.startswith("xl/worksheets/") and name.endswith(".xml")
+def _bytes_in_openpyxl(name: str, part: bytes) -> int:
+    """It parses a sheet row by row, keeps only the texts of the shared strings, and makes objects of the rest."""
+    if name.startswith("xl/worksheets/"):
+        rows = (row.start() for row in re.finditer(rb"<(?:\w+:)?row\b", part))
+        return _BYTES_PER_TAG * max(part.count(b"<", *row) for row in pairwise(chain([0], rows, [len(part)])))
+    if name.endswith("sharedStrings.xml"):
+        return 50 * part.count(b"<") + 2 * len(part)
+    return 2 * _BYTES_PER_TAG * part.count(b"<") if name.count("/") < 2 and "calcChain" not in name else 0
 
 
 def _check_formulas(openpyxl: Any, content: Content, title: str, note: Note) -> None:
