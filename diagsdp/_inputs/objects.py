@@ -18,6 +18,7 @@ from diagsdp._base.text import Caution, shown
 from diagsdp._inputs.files import check_weight_name, no_named_weights, read, read_as
 from diagsdp._inputs.graphs import graph_objects
 from diagsdp._inputs.graphs.graph_objects import finite_weight
+from diagsdp._inputs.models.constrained_model import constrained_instance
 from diagsdp._inputs.models.json_models import dimod_instance
 from diagsdp._inputs.tables.column_names import names_a_weight, names_both_ends
 from diagsdp._inputs.text.document import Request
@@ -79,7 +80,8 @@ def ising_instance(fields: object, couplings: object, weight: str | None = None)
     spins = np.array([position[spin] for spin in by_spin], np.int32)
     values = [finite_weight(value, f"h[{shown(spin)}]") for spin, value in by_spin.items()]
     joined = Entries(np.r_[moved[rows], spins], np.r_[moved[columns], spins], np.r_[weights, values], entries.layout)
-    return replace(instance, ids=ids_from_labels(list(position)), entries=joined), constant
+    on_labels = instance.linear.renumbered(moved, len(position)) if instance.linear else None
+    return replace(instance, ids=ids_from_labels(list(position)), entries=joined, linear=on_labels), constant
 
 
 def phases_instance(table: Any, weight: str | None) -> Instance:
@@ -177,6 +179,8 @@ def _convert(given: Any, name: str, weight: str | None) -> Instance:
 
 def _from_model(model: Any, name: str) -> Instance:
     """A model has the same energies over 0 and 1 as over spins, so it takes the kind that the solver has."""
+    if _is_from("dimod", "ConstrainedQuadraticModel", model):
+        return constrained_instance(model, "SPIN" if name == "J" else "BINARY")
     vartype = {"Q": "BINARY", "J": "SPIN"}.get(name, model.vartype.name)
     if vartype == model.vartype.name:
         return dimod_instance(model, "the model")
@@ -250,7 +254,7 @@ def _edge_columns(given: Any) -> dict[str, list[Any]] | None:
 
 
 def _is_model(given: object) -> bool:
-    return _is_from("dimod", "BinaryQuadraticModel", given)
+    return any(_is_from("dimod", kind, given) for kind in ("BinaryQuadraticModel", "ConstrainedQuadraticModel"))
 
 
 def _is_polynomial(given: object) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import Matrix, _rounding
@@ -11,6 +12,7 @@ from diagsdp._kernel import Matrix, _rounding
 THRESHOLDS = _rounding.THRESHOLDS
 anneal, energies = _rounding.anneal, _rounding.energies
 _SAMPLES = 512  # enough for the quantiles that set the temperature
+_SUM_BITS = 60  # a linear row is scaled to integers of this absolute sum, so that no step overflows 64 bits
 _ROW_WORK = 16  # what a row costs besides its entries, in visits to an entry
 
 
@@ -85,3 +87,27 @@ class SpinModel:
         return _rounding.Model(
             matrix.starts, matrix.columns, matrix.weights, self.pinned, self.u, self.offset, self.limit
         )
+
+
+class RowModel:
+    """A `SpinModel` under lower ≤ matrix·s ≤ upper. No row is empty or has a pinned spin. Limits are within reach."""
+
+    def __init__(self, model: SpinModel, matrix: sp.csr_array, lower: Floats, upper: Floats) -> None:
+        self._model = model
+        self.pass_work = model.pass_work + _ROW_WORK * matrix.nnz
+        shifts = _SUM_BITS - np.frexp(abs(matrix).sum(axis=1))[1]
+        values = np.rint(np.ldexp(matrix.data, np.repeat(shifts, np.diff(matrix.indptr)))).astype(np.int64)
+        by_row = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        self._arrays: list[Array] = []
+        for table in (by_row, by_row.tocsc()):
+            self._arrays += [table.indptr.astype(np.int32), table.indices.astype(np.int32), table.data]
+        # A side that cannot bind is moved out of the way of the rounding above.
+        reach = abs(matrix).sum(axis=1)
+        for limits, is_idle in ((lower, lower <= -reach), (upper, upper >= reach)):
+            self._arrays.append(np.rint(np.ldexp(np.where(is_idle, 2 * limits, limits), shifts)).astype(np.int64))
+
+    def anneal(self, spins: Array, cooling: tuple[float, float], flips: int, work: float, seed: int) -> Annealed | None:
+        """Meet the rows, and cool by chains of at most `flips` (src/rounding/linear.cpp). None if they were not met."""
+        last, best, samples = np.array(spins, np.float32), np.empty(len(spins), np.float32), np.empty((_SAMPLES, 2))
+        count = self._model._bound.anneal_within_rows(*self._arrays, last, best, samples, *cooling, flips, work, seed)
+        return None if count < 0 else Annealed(best, last, samples[:count, 0], samples[:count, 1])

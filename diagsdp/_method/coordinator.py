@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any, cast
 
 from diagsdp._base.outcome import Progress, Summary
-from diagsdp._method.answer.coordinator import advice_on_stalling, check_sides
+from diagsdp._method.answer.coordinator import NO_ASSIGNMENT, advice_on_stalling, check_sides
 from diagsdp._method.answer.optimality import SPIN_PROBLEMS, is_proved_unseen
 from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages import Command, Report
@@ -63,7 +63,7 @@ class Coordinator:
         value = assignment.value
         warnings = [advice_on_stalling(scale, settings, certified.infeasibility)] if status == "stalled" else []
         if value is None:
-            warnings.append("No assignment was found that meets the constraints, so the result has none.")
+            warnings.append(NO_ASSIGNMENT)
         # A point that is only nearly feasible may well lie beyond the bound.
         check_sides(
             scale, certified.bound, assignment=value, relaxation=None if scale.constrained else certified.relaxation

@@ -72,6 +72,7 @@ class Plan:
     constraints: int = 0  # how many the agents have beside the diagonal
     imbalance: float | None = None  # the most that |u·s − target| may be for spins s, where a constraint says so
     target: float = 0.0
+    has_face: bool = False  # sparse constraints say Xa = 0, which leaves no interior
     rank_one: bool = False  # the objective has a term σuu', as modularity does
     masked: bool = False
     shared: int = 0  # the rows that several agents hold

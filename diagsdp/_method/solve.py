@@ -242,7 +242,7 @@ class Solver:
     def _solve_by_admm(self) -> Commands[bool]:
         """Solve afresh. Returns whether the loop has anything left to do, as the interior-point method may have."""
         self._admm_at, seconds = math.inf, self._strategy.interior_seconds
-        log.debug("going over to ADMM after %d sweeps, because the constraints are many", self._descent.iteration)
+        log.debug("going over to ADMM after %d sweeps, which suits these constraints", self._descent.iteration)
         yield from solve_by_admm(self._descent, self._certifier, self._best, self._ledger, seconds)
         self._interior_at = 0.0 if self._interior_at < math.inf else math.inf
         return self._interior_at < math.inf or self._seems_solved() or self._ledger.limit() is not None

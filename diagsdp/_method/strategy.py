@@ -137,10 +137,13 @@ def _descent_for(plan: Plan, settings: Settings, may_run_ahead: bool) -> type[De
 
 
 def _admm_at(plan: Plan, interior_seconds: float) -> float:
-    """ADMM is for more constraints than the interior-point method can afford. It needs finite multipliers."""
+    """ADMM is for more constraints than the interior-point method can afford. It alone can keep to a face."""
     scale, seconds = plan.scale, tuning.ADMM_USUAL_STEPS * costs.admm_step(plan)
-    is_degenerate = plan.imbalance == 0 and not plan.target
-    if not scale.terms or is_degenerate or scale.vertices >= costs.MOST_ADMM_ROWS or seconds >= interior_seconds:
+    if not scale.terms or scale.vertices >= costs.MOST_ADMM_ROWS:
+        return math.inf
+    if plan.has_face or (plan.imbalance == 0 and not plan.target and not scale.complex):
+        return 0.0
+    if (plan.imbalance == 0 and not plan.target) or seconds >= interior_seconds:
         return math.inf
     is_dense = scale.terms >= tuning.ADMM_DENSITY * scale.vertices**2
     return 0.0 if is_dense or seconds < tuning.ADMM_QUICK_SECONDS else tuning.INTERIOR_SHARE * seconds

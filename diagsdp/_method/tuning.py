@@ -164,6 +164,8 @@ INTERIOR_RANK_GROWTH = 1.5
 
 # The steps that it usually takes. It is used where those cost less than the interior-point method.
 ADMM_USUAL_STEPS = 400
+# The share of the allowed gap that may go on keeping the multipliers of constraints Xa = 0 finite.
+FACE_SHARE = 0.3
 # It starts at once if the constraints have this many cells for each of X, or if it should take under these seconds.
 ADMM_DENSITY, ADMM_QUICK_SECONDS = 0.1, 1.0
 # It has stalled after this many steps more than three times those at which its error last halved.
@@ -278,6 +280,14 @@ CLUSTER_DENSITY, COARSEST_ROWS, CLUSTER_GROWTH = 0.1, 24, 3
 SEARCH_PENALTY_ROUNDS, SEARCH_FIRST_PENALTY, SEARCH_PENALTY_GROWTH = 24, 0.25, 1.6
 # With more than this many constraints for each row, one search stands for this many.
 SEARCH_MANY_CONSTRAINTS, SEARCH_PENALTY_STRIDE = 10, 6
+
+# Annealing by ejection chains, under linear rows. It is tuned on knapsacks, assignments, tours and portfolios.
+# The effort: passes over M and the rows, and the least and the most work.
+LINEAR_EFFORT = 10_000, 1e8, 1e9
+# The ranges from which a cycle draws its share of that effort, and the quantile that sets its temperature.
+LINEAR_CYCLE_SHARES, LINEAR_QUANTILES = (0.01, 0.2), (0.02, 0.5)
+# The most flips in a chain. A swap in a permutation takes four.
+LINEAR_CHAIN_FLIPS = 16
 
 # Perturbations, which are chains of flips across agents. They pay on penalty models and under constraints.
 # Above this many rows, a few hundred single flips make no difference.

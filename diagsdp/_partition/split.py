@@ -7,6 +7,7 @@ from diagsdp._base.arrays import Array
 from diagsdp._partition.membership import Membership, memberships, part_hash
 from diagsdp._partition.partition import partition
 from diagsdp._partition.parts import find_shared, locate_parts
+from diagsdp._problems.linear import check_for_shards
 from diagsdp._problems.quadratic import Quadratic
 
 
@@ -25,6 +26,7 @@ class Split(NamedTuple):
 
 
 def split_here(whole: Quadratic, agents: int, method: str) -> Split:
+    check_for_shards(whole.linear)
     parts = partition(whole, agents, method)
     shared = [whole.ids[rows] for rows in find_shared(locate_parts(whole, parts))]
     return Split(whole.problem, whole.maximize, map(Share, parts, shared, memberships(list(map(part_hash, parts)))))

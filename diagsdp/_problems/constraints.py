@@ -70,12 +70,12 @@ class Constraints:
     def renumbered(self, place: Indices, size: int) -> Self:
         """Over `size` rows, where the row j has become place[j]."""
         rows, columns, vectors = place[self.rows], place[self.columns], self.vectors
-        return replace(
+        return replace(  # SciPy sorts a matrix in place when it likes, so the two must not share their data.
             self,
             rows=np.minimum(rows, columns),
             columns=np.maximum(rows, columns),
             values=np.where(rows <= columns, self.values, self.values.conj()),
-            vectors=sp.csr_array((vectors.data, place[vectors.indices], vectors.indptr), (len(self), size)),
+            vectors=sp.csr_array((vectors.data.copy(), place[vectors.indices], vectors.indptr), (len(self), size)),
         )
 
     def dense_one(self) -> int | None:

@@ -23,6 +23,8 @@ _EXACT_SUM = 2.0**50  # Whole numbers with a smaller absolute sum are added, dou
 _MOST_DECIMALS = 9
 _DECIMAL_SUM = 2.0**40  # Beyond this, a row that is scaled to whole numbers could be so by chance.
 _WIDENING = 2.0**-22  # A row that is not whole is wider on X by this share of its absolute sum, for all rounding.
+_MOST_EXCLUSIONS = 200_000  # The limit on the pairs of labels that get a constraint of their own.
+_SHARD_SUM = 1_000_000  # Up to here the square of a whole row keeps enough digits to show that it is broken.
 _MOST_CELLS = 4_000_000  # The memory limit on the matrices aa' that the method has to form.
 
 
@@ -53,6 +55,11 @@ class LinearRows:
             tuple(rows.name(k) for rows in (self, other) for k in range(len(rows))),
         )
 
+    def renumbered(self, place: Indices, size: int) -> Self:
+        """Over `size` columns, where the column j has become place[j]."""
+        cells = self.matrix.tocoo()
+        return replace(self, matrix=sp.csr_array((cells.data, (cells.row, place[cells.col])), (len(self), size)))
+
     def broken(self, labels: Array) -> Array:
         """Which rows the labels break. Each sum is rounded once at most, and a sum of whole numbers not at all."""
         terms = _with_data(self.matrix, self.matrix.data * labels[self.matrix.indices])
@@ -66,6 +73,11 @@ class LinearRows:
 
 def named_row(name: object) -> str:
     return f"the row {shown(name)}"
+
+
+def slack_of(moved: Floats) -> Floats:
+    """How far to widen limits from which fractions of this absolute sum were taken, as in 1001.1 − 1000.1."""
+    return _SLACK * moved
 
 
 def on_spins(rows: LinearRows, labels_are_spins: bool) -> LinearRows | None:
@@ -158,7 +170,47 @@ def implied_constraints(rows: LinearRows) -> Constraints:
     for chosen, sense, limit in sides:
         if chosen.any():
             squares = _on_anchor_row(matrix[np.flatnonzero(chosen)], sense, limit[chosen]).joined(squares)
-    return squares
+    return _exclusions(rows).joined(squares)
+
+
+def _exclusions(rows: LinearRows) -> Constraints:
+    """For each row that allows at most one of its labels, as a one-hot group does, that x_i·x_j = 0 for every pair.
+
+    The square says so only of their sum, and on a tour that leaves the bound below 0. A label may be negated here.
+    """
+    matrix, size = rows.matrix, rows.matrix.shape[1] + 1
+    lengths = np.diff(matrix.indptr).astype(np.int64)
+    sides = np.where(rows.upper + lengths == 2, 1, np.where(lengths - rows.lower == 2, -1, 0))
+    groups = np.flatnonzero(
+        (_with_data(matrix, 1.0 * (abs(matrix.data) != 1)).sum(axis=1) == 0) * (lengths > 2) * sides
+    )
+    groups = groups[np.argsort(lengths[groups], kind="stable")]
+    groups = groups[np.cumsum(lengths[groups] * (lengths[groups] - 1) // 2) <= _MOST_EXCLUSIONS]
+
+    # Literal 2j + 1 says that s_j = +1, and literal 2j that s_j = −1.
+    cells = matrix[groups].tocoo()
+    literals = 2 * cells.col.astype(np.int64) + (cells.data * sides[groups][cells.row] > 0)
+    members = sp.csr_array((np.ones(cells.nnz), (cells.row, literals)), (len(groups), 2 * size))
+    pairs = sp.triu(members.T @ members, 1).tocoo()
+    order = np.lexsort((pairs.col, pairs.row))
+    (first, first_up), (second, second_up) = (
+        np.divmod(ends[order].astype(np.int64), 2) for ends in (pairs.row, pairs.col)
+    )
+
+    # With signs p and q, (1 + p·s_i)·(1 + q·s_j) = 0. Each cell counts twice.
+    p, q, count, anchor = 2.0 * first_up - 1, 2.0 * second_up - 1, len(order), np.full(len(order), size - 1)
+    places = np.tile(np.arange(count), 3), np.r_[first, second, first], np.r_[anchor, anchor, second]
+    senses, limits = np.full(count, SENSES["=="]), np.full(count, -2.0)
+    return Constraints(senses, limits, *places, np.r_[p, q, p * q], sp.csr_array((count, size)))
+
+
+def check_for_shards(rows: LinearRows | None) -> None:
+    """A shard has only the constraints on X. These tell the same assignments apart if the rows are whole and small."""
+    if rows and ((rows.matrix.data % 1).any() or abs(rows.matrix).sum(axis=1).max() > _SHARD_SUM):
+        raise InputError(
+            "agents that get shards could not meet these linear rows exactly. Round each row to whole numbers whose "
+            f"sizes add up to at most {_SHARD_SUM:,}, or use `solve --agents`."
+        )
 
 
 def _fit_for_squaring(lengths: Indices, size: int) -> Array:

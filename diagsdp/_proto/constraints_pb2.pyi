@@ -23,6 +23,7 @@ class Pose(_message.Message):
     """Takes up the parts' constraints. Reports `terms` (their nonzero entries), `dense` (1 if one is of the form <uu', X>),
     `imbalance` (the most that |u . s| may then be, or -1) and `violation` (of those that do not depend on X).
     An agent with the feature `unequal_sides` adds `target` (the value of |u . s|) if an equation makes that positive.
+    One that is alone adds `face` (1) if a sparse constraint says Xa = 0.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

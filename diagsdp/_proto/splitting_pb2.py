@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x64iagsdp/_proto/splitting.proto\x12\ndiagsdp.v1\".\n\tAdmmSteps\x12\r\n\x05steps\x18\x01 \x01(\x03\x12\x12\n\nkeeps_last\x18\x02 \x01(\x08\"\x1f\n\tAdoptAdmm\x12\x12\n\nkeeps_last\x18\x01 \x01(\x08\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x64iagsdp/_proto/splitting.proto\x12\ndiagsdp.v1\"=\n\tAdmmSteps\x12\r\n\x05steps\x18\x01 \x01(\x03\x12\x12\n\nkeeps_last\x18\x02 \x01(\x08\x12\r\n\x05spare\x18\x03 \x01(\x01\"\x1f\n\tAdoptAdmm\x12\x12\n\nkeeps_last\x18\x01 \x01(\x08\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,7 +32,7 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'diagsdp._proto.splitting_pb
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ADMMSTEPS']._serialized_start=46
-  _globals['_ADMMSTEPS']._serialized_end=92
-  _globals['_ADOPTADMM']._serialized_start=94
-  _globals['_ADOPTADMM']._serialized_end=125
+  _globals['_ADMMSTEPS']._serialized_end=107
+  _globals['_ADOPTADMM']._serialized_start=109
+  _globals['_ADOPTADMM']._serialized_end=140
 # @@protoc_insertion_point(module_scope)

@@ -24,18 +24,22 @@ class AdmmSteps(_message.Message):
 
     STEPS_FIELD_NUMBER: _builtins.int
     KEEPS_LAST_FIELD_NUMBER: _builtins.int
+    SPARE_FIELD_NUMBER: _builtins.int
     steps: _builtins.int
     keeps_last: _builtins.bool
     """the point that was last reported is the best so far"""
+    spare: _builtins.float
+    """the most by which the multipliers of constraints Xa = 0 may lower the bound"""
     def __init__(
         self,
         *,
         steps: _builtins.int = ...,
         keeps_last: _builtins.bool = ...,
+        spare: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["keeps_last", b"keeps_last", "steps", b"steps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["keeps_last", b"keeps_last", "spare", b"spare", "steps", b"steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

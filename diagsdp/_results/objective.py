@@ -1,14 +1,20 @@
 """The user's objective and constraints at a folder's rows, and by how much two sound evaluations of it can differ."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._problems.constraints import Constraints
+from diagsdp._problems.linear import LinearRows
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._results.claim import Claim, GroupClaim
 from diagsdp._results.roundoff import FEW, ROUNDOFF, pairwise, sums_exactly
+
+_EXACT_ROW = 2.0**50  # a linear row of whole numbers with a smaller absolute sum holds exactly
+_ROW_SLACK = 2.0**-48  # of that sum, for any other row: twice what the solver allows
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,21 @@ def infeasibility_of(constraints: Constraints, factor: Array, sizes: Floats | No
     allowances = 2 * steps * (cells + squares + formed + np.abs(constraints.limits)) / sizes
     allowance = allowances[constraints.can_bind()].max(initial=ROUNDOFF * float(lengths.max() + FEW) ** 2)
     return Figure(float(constraints.violations(factor, sizes).max()), float(allowance))
+
+
+def missed_row(rows: LinearRows, labels: Array) -> str | None:
+    """The name of the first of the user's own rows that the labels break. Whole numbers get no allowance."""
+    matrix = rows.matrix
+    for row, (first, last) in enumerate(itertools.pairwise(matrix.indptr.tolist())):
+        entries = matrix.data[first:last]
+        total, reach = math.fsum(entries * labels[matrix.indices[first:last]]), float(np.abs(entries).sum())
+        for limit, sign in ((rows.lower[row], -1), (rows.upper[row], 1)):
+            if sign * (total - limit) > 0:
+                size = reach + abs(limit)
+                is_whole = size < _EXACT_ROW and limit % 1 == 0 and not (entries % 1).any()
+                if is_whole or not abs(total - limit) <= _ROW_SLACK * size < math.inf:
+                    return rows.name(row)
+    return None
 
 
 def assignment_rows(problem: Quadratic, labels: Array) -> Array:

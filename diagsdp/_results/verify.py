@@ -19,6 +19,7 @@ from diagsdp._results.objective import (
     Figure,
     assignment_rows,
     infeasibility_of,
+    missed_row,
     real_columns,
     relaxation_of,
     value_of,
@@ -228,7 +229,9 @@ def _constraint_faults(claim: Claim, note: Note) -> Iterator[str]:
     ones = np.count_nonzero(labels == 1)
     if (summary.balance and abs(2 * ones - len(labels)) > 1) or summary.cardinality not in (None, ones):
         yield f"the assignment misses its {'balance' if summary.balance else 'cardinality'}: {ones:,} labels are 1"
-    if problem.constraints:
+    if claim.instance.linear and (name := missed_row(claim.instance.linear, labels)):
+        yield f"the assignment breaks {name}"
+    elif problem.constraints:
         missed = infeasibility_of(problem.constraints, assignment_rows(problem, labels))
         if not missed.value <= missed.allowance:
             yield f"the assignment misses a constraint, by a relative {missed.value:.3g}"

@@ -161,14 +161,15 @@ def test_a_constant_in_a_comment_is_added_or_pointed_out(tmp_path, comment, cons
     ("text", "message"),
     [
         (
-            "Minimize\n x\nSubject To\n c: x + y <= 1\nBinary\n x y\nEnd\n",
-            "line 4: this is an LP file with constraints",
+            "Minimize\n x\nSubject To\n c: [ x * y ] <= 0\nBinary\n x y\nEnd\n",
+            "line 4: the constraint 'c' is quadratic",
         ),
         ("Minimize\n x + y\nBinary\n x\nEnd\n", "'y' is not binary"),
         ("Minimize\n [ x * x ]\nBinary\n x\nEnd\n", "do not end in"),
         ("Minimize\n x y\nBinary\n x y\nEnd\n", "line 2: 'y' is out of place"),
         ("Minimize\n x\nBinary\n x\n", "cut off"),
-        ("name\nQBL\nminimize\n3\n", "of the type 'QBL'"),
+        ("name\nQBL\nminimize\n3\n", "cut off"),
+        ("name\nLIB\nminimize\n2\n1\n0\n0\n1e20\n0\n0\n1\n1\n2 7\n", "'2' is not binary, but an integer from 0 to 7"),
         ("p qubo 0 2 1 1\n0 0 1\n", "says 2 terms"),
         ("p qubo 0 2 1 0\n2 2 1\n", "line 2: the index 2 is out of range"),
         ("2\n2 1\n1 2 3\n2 1\n1 1 4\n", "holds 2 problems, which start on lines 2, 4"),

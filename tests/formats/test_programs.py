@@ -10,7 +10,7 @@ from support.readings import all_spins, objective, read_content
 from diagsdp import InputError, read
 from diagsdp._inputs.models.lp import lp_program
 from diagsdp._inputs.models.mps import mps_program
-from diagsdp._inputs.models.program import binary_program
+from diagsdp._inputs.models.program import program_instance
 from diagsdp._inputs.text.document import Document, Request
 from diagsdp._problems.formulate import formulate
 
@@ -29,8 +29,8 @@ def values(instance):
 
 def feasible_points(text, format):
     document = Document("input", "", text, [], Request())
-    _, rows = binary_program(document, format, {"lp": lp_program, "mps": mps_program}[format](document))
-    return [x for x in POINTS if np.all((rows.lower <= rows.matrix @ x) & (rows.matrix @ x <= rows.upper))]
+    rows = program_instance(document, format, {"lp": lp_program, "mps": mps_program}[format](document)).linear
+    return [x for x in POINTS if not rows or np.all((rows.lower <= rows.matrix @ x) & (rows.matrix @ x <= rows.upper))]
 
 
 @pytest.mark.parametrize("format", ["lp", "mps"])
@@ -60,6 +60,7 @@ def test_a_range_that_is_written_with_a_slack(format):
         ("one: a = 1 two: [ b ^ 2 ] - c > 0", lambda a, b, c: a == 1 and b >= c),
         ("k: 2 k = 4\n r: a + b + k = 3", lambda a, b, c: a + b == 1),
         ("empty: 0 >= -1\n free: a + b <= 1e30", lambda a, b, c: True),
+        ("r: a + b + 1000.1 = 1001.1", lambda a, b, c: a + b == 1),
         ("empty: 0 a >= 1", lambda a, b, c: False),
     ],
 )

@@ -54,3 +54,15 @@ def test_the_same_assignments_count_and_none_is_cut_off_on_x(unit, low, squared,
             values = exact_values(constraints, spins) if holds else []
             for value, limit, sign in zip(values, constraints.limits, constraints.senses.tolist(), strict=False):
                 assert (value - Fraction(limit)) * sign > 0 or value == Fraction(limit)
+
+
+@pytest.mark.parametrize("sense", ["<=", "==", ">="])
+def test_exclusions_hold_for_labels_that_are_negated(sense):
+    """At most one of x_0, 1 − x_1, x_2 and 1 − x_4, stated twice."""
+    row, limit = np.array([1.0, -1, 1, 0, -1]) * (-1 if sense == ">=" else 1), 1.0 if sense == ">=" else -1.0
+    sides = np.full(2, -np.inf if sense == "<=" else limit), np.full(2, np.inf if sense == ">=" else limit)
+    rows = on_spins(LinearRows(sp.csr_array([row, row]), *sides), False)
+    constraints = implied_constraints(rows)
+    assert len(constraints) == 6 + 2
+    for spins in map(np.array, itertools.product((-1.0, 1.0), repeat=SIZE + 1)):
+        assert rows.hold_at(spins) == (not constraints.violations(spins[:, None]).any())

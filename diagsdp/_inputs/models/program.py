@@ -8,7 +8,6 @@ slack. All of these are taken out again here.
 import math
 from array import array
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +17,7 @@ from diagsdp._base.ids import ids_from_texts
 from diagsdp._base.text import shown
 from diagsdp._inputs.text.document import Document
 from diagsdp._problems.instance import Entries, Instance
+from diagsdp._problems.linear import LinearRows, named_row, slack_of
 
 OBJECTIVE = 0  # the number of the objective among the rows
 NO_VARIABLE = -1  # the missing factor of a linear term, and both factors of a constant
@@ -57,35 +57,14 @@ class Program:
         self.coefficients.append(coefficient)
 
 
-class LinearRows(NamedTuple):
-    """lower ≤ matrix·x ≤ upper, with a column for each id of the instance. One side of a row may be infinite."""
-
-    matrix: sp.csr_array
-    lower: Floats
-    upper: Floats
-    names: list[str]
-    lines: list[int]
-
-
 def program_instance(document: Document, format: str, program: Program) -> Instance:
-    instance, rows = binary_program(document, format, program)
-    if rows.names:
-        raise document.error(
-            rows.lines[0],
-            f"this is an {format.upper()} file with constraints. "
-            "Only binary variables with no constraints can be read: turn the constraints into penalties.",
-        )
-    return instance
-
-
-def binary_program(document: Document, format: str, program: Program) -> tuple[Instance, LinearRows]:
-    """The objective over the binary variables, and the rows that are left."""
+    """The objective over the binary variables, with the rows that are left."""
     reduction = _Reduction(document, program)
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused at the end
         reduction.turn_rows_into_bounds()
         reduction.put_in_fixed_variables()
         reduction.eliminate_continuous_variables()
-        return reduction.instance(format), reduction.linear_rows()
+        return replace(reduction.instance(format), linear=reduction.linear_rows())
 
 
 @dataclass
@@ -111,6 +90,7 @@ class _Reduction:
         self._is_integer = np.array(program.is_integer, bool)
         self._is_kept = np.ones(len(self._names), bool)
         self._constant = 0.0
+        self._moved = np.zeros(len(self._row_lower))  # the absolute sum of the fractions taken from each row's limits
         rows, first, second = np.frombuffer(program.places, np.int32).reshape(-1, 3).T
         self._terms = _Terms(rows, first, second, np.frombuffer(program.coefficients))
         self._terms.keep(self._terms.coefficients != 0)
@@ -182,6 +162,7 @@ class _Reduction:
             if not price:  # a slack
                 self._row_lower[row] -= high
                 self._row_upper[row] -= low
+                self._moved[row] += sum(abs(end) for end in (low, high) if end % 1 > 0)
                 continue
             # The objective pushes u until the row is tight, so u = side − f(x), unless u's own bounds are in the way.
             side = self._row_upper[row] if (price > 0) == self._program.maximize else self._row_lower[row]
@@ -209,7 +190,7 @@ class _Reduction:
         maximize, constant = self._program.maximize, float(self._constant)
         return replace(instance, problem="qubo", maximize=maximize, constant=constant, states="sense")
 
-    def linear_rows(self) -> LinearRows:
+    def linear_rows(self) -> LinearRows | None:
         """Without those that every assignment meets."""
         terms, program = self._terms, self._program
         least, most = self._row_sums(np.minimum(terms.coefficients, 0)), self._row_sums(terms.coefficients.clip(0))
@@ -222,8 +203,11 @@ class _Reduction:
             )
         rows, shape = np.flatnonzero(can_bind), (len(can_bind), int(self._is_kept.sum()))
         matrix = sp.csr_array((terms.coefficients, (terms.rows, self._positions()[terms.first])), shape=shape)[rows]
-        names, lines = [program.row_names[row] for row in rows], [program.row_lines[row] for row in rows]
-        return LinearRows(matrix, self._row_lower[rows], self._row_upper[rows], names, lines)
+        names = tuple(named_row(program.row_names[row]) for row in rows)
+        slack = slack_of(self._moved[rows])
+        return (
+            LinearRows(matrix, self._row_lower[rows] - slack, self._row_upper[rows] + slack, names) if names else None
+        )
 
     def _move_constants(self) -> None:
         """Those of the rows go to their limits. A row that has nothing else is met, but for rounding, or stays."""
@@ -232,6 +216,7 @@ class _Reduction:
         constants = np.where(is_constant, terms.coefficients, 0)
         sums, slack = self._row_sums(constants), _ROUNDING * self._row_sums(np.abs(constants))
         self._constant += sums[OBJECTIVE]
+        self._moved += self._row_sums(np.abs(constants)) * (self._row_sums(constants % 1) > 0)
         self._row_lower[1:] -= sums[1:]
         self._row_upper[1:] -= sums[1:]
         terms.keep(~is_constant & (terms.coefficients != 0))

@@ -13,6 +13,8 @@ from diagsdp._method.ledger import Ledger
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Scale
 
+NO_ASSIGNMENT = "No assignment was found that meets the constraints, so the result has none. One may still exist."
+
 
 @record
 class Certified:

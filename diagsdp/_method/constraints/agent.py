@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._method import tuning
 from diagsdp._method.constraints.commands import ConstraintCommand, Enforce, Pose, Posed, Price, Priced
 from diagsdp._method.constraints.multipliers import DenseConstraint, SparseConstraints, split_off_dense
@@ -27,6 +27,7 @@ from diagsdp._problems.constraints import SENSES, Constraints
 from diagsdp._problems.quadratic import Quadratic
 
 _PINNED = 1e9  # A row whose damping is this multiple of its own weight no longer moves.
+_THIN = 1e-9  # A limit on ⟨aa', X⟩ below this share of ‖a‖² leaves as little interior as a limit of 0.
 _NEGLIGIBLE = 1e-12  # A vector multiplier w with ‖w‖² below this share of the penalty is rounding noise.
 _LARGEST_SUM = 2.0**90  # The range of the fixed-point numbers in which a row's holders add up their parts.
 _MET = 16 * sys.float_info.epsilon  # The rounding error allowed in a constraint, relative to its absolute sum.
@@ -99,6 +100,29 @@ class Lagrangian:
             return sizes
         return np.append(sizes, max(1.0, abs(self._dense.limit)) / float(u @ u))
 
+    def normalized_face(self) -> tuple[Indices, Floats]:
+        """Which of the `normalized_constraints` say Xa = 0, and each one's a, scaled as its cells are."""
+        sparse, dense, u = self._sparse, self._dense, self._site.totals.u
+        own = self._on_face()
+        numbers = np.cumsum(sparse.depends_on_x)[own] - 1
+        vectors = self._given.vectors[own].toarray().real[:, self._site.layout.order] / np.sqrt(sparse.norms[own, None])
+        if (
+            dense
+            and dense.sense <= 0
+            and u.any()
+            and dense.limit <= _THIN * (u @ u)
+            and not self._site.constants.complex
+        ):
+            return np.append(numbers, sparse.depends_on_x.sum()), np.vstack([vectors, u / np.linalg.norm(u)])
+        return numbers, vectors
+
+    def _on_face(self) -> Indices:
+        """The sparse constraints that keep ⟨aa', X⟩ at 0, or next to it."""
+        given = self._given
+        squares = abs(given.vectors).power(2).sum(axis=1)
+        is_thin = (given.senses <= 0) & (squares > 0) & (given.limits <= _THIN * squares)
+        return np.flatnonzero(is_thin & self._sparse.depends_on_x & (not self._site.constants.complex))
+
     def adopt(self, given: Floats) -> None:
         """Take multipliers of the `normalized_constraints`, and leave them as `Price` would."""
         kept, u = self._sparse.depends_on_x, self._site.totals.u
@@ -128,6 +152,8 @@ class Lagrangian:
         given, sparse, rows = self._unscaled, self._sparse, assignment[:, None]
         sums = sparse.norms * sparse.depends_on_x + abs(sparse.diagonals).sum(axis=0) + abs(given.limits)
         broken = bool((given.violations(rows, np.ones(len(given))) > _MET * sums).any())
+        if self._part.linear:  # The constraints on X may allow a little more than the rows that they came from.
+            broken |= not self._part.linear.hold_at(assignment[self._site.layout.position])
         if self._dense:
             z = yield from self._z(np.column_stack([rows.real, rows.imag]))
             broken |= self._dense.violation(z) > _MET * (self._u_mass * np.linalg.norm(z) + abs(self._dense.limit))
@@ -166,6 +192,7 @@ class Lagrangian:
             dense=dense is not None,
             imbalance=math.sqrt(max(dense.limit, 0.0)) if dense and bounded else -1.0,
             violation=1.0 if dense and dense.limit < 0 and dense.sense <= 0 else float(constant),
+            face=1.0 if site.mailbox.alone and len(self._on_face()) else None,
             target=math.sqrt(dense.limit) if dense and not dense.sense and dense.limit > 0 else None,
         )
 

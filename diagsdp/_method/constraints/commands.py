@@ -18,6 +18,7 @@ class Posed(Figures):
     imbalance: Largest  # The dense constraint's upper limit on |u·s| for spins s, or −1 if it sets none.
     violation: Largest  # The relative violation of those constraints that do not depend on X.
     target: Annotated[float | None, Merge.MAX] = None  # The value that it asks of |u·s|, if that is positive.
+    face: Annotated[float | None, Merge.MAX] = None  # 1 if the agent is alone, and a sparse constraint says Xa = 0.
 
 
 @record

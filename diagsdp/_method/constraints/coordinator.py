@@ -52,6 +52,7 @@ def pose(settings: Settings, plan: Plan, problem: str) -> Commands[Plan]:
         scale=replace(plan.scale, constrained=True, terms=posed.terms),
         imbalance=0.0 if posed.target else posed.imbalance if posed.imbalance >= 0 else None,
         target=side * (posed.target or 0.0),
+        has_face=bool(posed.face),
         links=plan.links + (agents - 1) * bool(posed.dense),
         elimination_cost=math.inf if posed.dense and agents > 1 else plan.elimination_cost,
     )

@@ -40,6 +40,8 @@ class HyperplaneRounding:
         planes, field = yield from self._choose_planes(annealer, command.seed)
         annealer.cut(self._iterate.block, planes)
         yield from site.exchange.spread_coarsely(annealer.block)
+        if incumbent.rows:
+            incumbent.cuts = [cut * cut[incumbent.anchor] for cut in spins.T]
         if command.bifurcate or command.constrained:  # Annealing needs no offer: its first replica stays cold.
             yield from incumbent.offer(spins)
         if command.bifurcate:

@@ -91,6 +91,8 @@ class Incumbent:
         self.constraints = SpinConstraints.at(site, part.constraints, imbalance is not None)
         self.anchor = int(site.layout.position[-1]) if part.anchored else None
         self.is_anchor = np.arange(site.matrix.size) == self.anchor
+        self.rows = part.linear.renumbered(site.layout.position, site.matrix.size) if part.linear else None
+        self.cuts: list[Array] = []  # The hyperplanes' own assignments, which are kept under linear rows.
         self.spins: Array | None = None
         self.violation = self.energy = np.inf
         self.is_unbalanced = False
@@ -109,6 +111,7 @@ class Incumbent:
             spins = np.ascontiguousarray(column, np.float32)
             sums[0, number] = self._own.energy(spins)
             sums[2, number] = np.count_nonzero(self.constraints.excess(spins)) if self.constraints else 0
+            sums[2, number] += np.count_nonzero(self.rows.broken(spins * spins[self.anchor])) if self.rows else 0
         if self._sigma or self.limit is not None:
             sums[1] = site.totals.u @ columns[: site.owned]
         yield from site.sums.start(_STREAM, exact.joined(site.with_pool(sums[0], columns), sums[1:]))

@@ -1,5 +1,7 @@
 """An agent improves its private rows in float64, without a packet: by enumeration if they are few, else by search."""
 
+import math
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +14,12 @@ from diagsdp._method import tuning
 from diagsdp._method.messages.base import expect
 from diagsdp._method.rounding.commands import MAX_ENUMERATED, Refine
 from diagsdp._method.rounding.incumbent import Incumbent, SpinConstraints
+from diagsdp._method.rounding.linear_search import LinearSearch, none_exists
 from diagsdp._method.rounding.local_search import LocalSearch
+from diagsdp._problems.linear import LinearRows
 from diagsdp._problems.quadratic import RankOne
+
+_SUM_ERROR = MAX_ENUMERATED * sys.float_info.epsilon  # of a tabulated sum, relative to its absolute terms
 
 
 class Refiner:
@@ -27,6 +33,8 @@ class Refiner:
         """Spins that are no worse than the incumbent, or None if there is nothing to try."""
         site, constraints, spins = self._site, self._incumbent.constraints, expect(self._incumbent.spins)
         model = self._model(spins)
+        if self._incumbent.rows and self._is_alone:
+            return self._search_within_rows(self._incumbent.rows, model, spins * spins[self._incumbent.anchor], command)
         if np.count_nonzero(~model.pinned) <= MAX_ENUMERATED and (self._is_alone or not site.sigma):
             rank_one = RankOne(site.sigma, site.totals.u) if site.sigma else None
             return enumerate_spins(model, spins, rank_one, constraints)
@@ -66,6 +74,23 @@ class Refiner:
         kind = "balanced" if model.is_balanced else "barriers" if self.has_barriers else "plain"
         passes, least, most = tuning.SEARCH_EFFORTS[kind]
         return max(min(passes * model.pass_work, most), least, shortest * model.is_balanced)
+
+    def _search_within_rows(self, rows: LinearRows, model: SpinModel, spins: Array, command: Refine) -> Array | None:
+        """Raises if it turns out that no assignment meets the rows."""
+        if np.count_nonzero(~model.pinned) <= MAX_ENUMERATED:
+            return enumerate_within_rows(model, spins, rows)
+        self.has_searched, cuts = True, self._incumbent.cuts
+        if len(rows) == 1 and model.is_balanced and np.ptp(abs(rows.matrix.data)) == 0:
+            # This row is a cardinality, under which clusters of spins can move too.
+            work = command.work / 2 if command.thorough else min(command.work, self._usual_work(model, spins))
+            spins = LocalSearch(model, self._random).improve([spins, *cuts], work)
+        search = LinearSearch(model, rows, self._random)
+        work = command.work if command.thorough else min(command.work, search.usual_work)
+        found = search.improve(spins, cuts, work)
+        if found is None and command.work == math.inf and (found := search.any_assignment()) is not None:
+            self._incumbent.cuts = [found]
+            return search.improve(found, [found], work)
+        return found
 
     def _search_with_penalties(
         self, constraints: SpinConstraints, model: SpinModel, spins: Array, work: float
@@ -110,6 +135,20 @@ def enumerate_spins(
         values = every.quadratic(constraints.matrix(1.0 * (np.arange(len(constraints)) == broken)))
         energies[constraints.breaks(broken, values)] = energies[number] = np.inf
     return spins
+
+
+def enumerate_within_rows(model: SpinModel, spins: Array, rows: LinearRows) -> Array:
+    """The best assignment that meets the rows and agrees with `spins` on the pinned ones. Raises if there is none."""
+    every = _Assignments(model.pinned, spins, is_symmetric=False)
+    energies = every.quadratic(_sparse(model))
+    while np.isfinite(energies[number := int(energies.argmin())]):
+        if not (broken := rows.broken(best := every.spins(number))).any():
+            return best
+        row = int(broken.argmax())
+        vector = rows.matrix[[row]].toarray().ravel()
+        sums, error = every.linear(vector), _SUM_ERROR * abs(vector).sum() * (vector % 1).any()
+        energies[(sums < rows.lower[row] - error) | (sums > rows.upper[row] + error)] = energies[number] = np.inf
+    raise none_exists("a trial of every assignment")
 
 
 class _Assignments:

@@ -14,11 +14,12 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from diagsdp._base.arrays import Array, Floats
+from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.record import record
 from diagsdp._kernel.constraints import as_real, table_of
 from diagsdp._method import tuning
 from diagsdp._method.splitting.anderson import Anderson
+from diagsdp._method.splitting.face import Face
 from diagsdp._problems.constraints import Constraints
 
 _FEW_EIGENVALUES = 1 / 7  # Below this share of the rows, LAPACK finds the positive eigenvalues sooner than all.
@@ -40,8 +41,13 @@ class Point:
 
 
 class Admm:
-    def __init__(self, cost: Array, constraints: Constraints, sizes: Floats, metric: Floats) -> None:
-        """`constraints` have cells only, and each has some off the diagonal. `metric` is the certificate's D."""
+    def __init__(
+        self, cost: Array, constraints: Constraints, sizes: Floats, metric: Floats, face: tuple[Indices, Floats]
+    ) -> None:
+        """`constraints` have cells only, and each has some off the diagonal. `metric` is the certificate's D.
+
+        `face` has the numbers of the constraints that say Xa = 0, and their vectors a.
+        """
         size, count, off = len(cost), len(constraints), constraints.rows != constraints.columns
         self._cost, self._given, self._sizes, self._metric = cost, constraints, sizes, metric
         rows, columns = np.triu_indices(size, 1)
@@ -70,7 +76,10 @@ class Admm:
 
         self._first_rho = self._rho = tuning.ADMM_FIRST_PENALTY * float(np.linalg.norm(self._c) or 1.0) / size
         self._y = np.r_[np.zeros(self._cells), self._diagonal]
-        self._nu, self._chosen = np.zeros(count), np.arange(count, dtype=np.int32)
+        self._face = Face(*face, scales, metric) if len(face[0]) else None
+        self._is_polyhedral = ~np.isin(order, face[0])
+        self._nu, self._chosen = np.zeros(count), np.flatnonzero(self._is_polyhedral).astype(np.int32)
+        self._y_estimate = np.zeros(size)
         self._factor: Array = np.eye(size, dtype=cost.dtype)
         self._anderson = Anderson(len(self._y), tuning.ANDERSON_MEMORY)
         self._steps, self._residual, self._next_balance = 0, 1.0, tuning.ADMM_LOOK_STEPS
@@ -80,13 +89,15 @@ class Admm:
         self._steps += 1
         z = self._nearest_feasible()
         normal = z - self._y
+        self._y_estimate = self._rho * normal[self._cells :] * self._diagonal
         self._factor = self._nearest_semidefinite(z + normal - self._c / self._rho)
         step = self._packed(self._factor @ self._factor.conj().T) - z
         self._residual = float(step @ step)
         if self._steps < self._next_balance or not self._balance(z, normal):
             self._y = self._anderson.next(self._y, tuning.ADMM_RELAXATION * step)
 
-    def point(self) -> Point:
+    def point(self, spare: float) -> Point:
+        """`spare` is the most by which the multipliers of a face may lower the bound."""
         rows = self._factor.copy() if self._factor.size else np.zeros((len(self._cost), 1), self._cost.dtype)
         rows[np.linalg.norm(rows, axis=1) < 1e-100, 0] = 1
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
@@ -98,9 +109,13 @@ class Admm:
 
         half = self._unpacked(np.r_[multipliers @ self._table, np.zeros(len(x))])
         slack = self._cost - half - half.conj().T
-        y, roots = (slack * x.conj()).real.sum(axis=1), np.sqrt(self._metric)
-        slack = (slack - np.diag(y)) / np.outer(roots, roots)
-        y = y + la.eigvalsh(slack, subset_by_index=(0, 0), check_finite=False)[0] * self._metric
+        if self._face:  # The slack matrix times X is not 0 here, so y cannot be read off X.
+            shift, prices, diagonal = self._face.price(slack - np.diag(self._y_estimate), spare / self._metric.sum())
+            y, multipliers[self._face.numbers] = self._y_estimate - shift * self._metric + diagonal, prices
+        else:
+            y, roots = (slack * x.conj()).real.sum(axis=1), np.sqrt(self._metric)
+            slack = (slack - np.diag(y)) / np.outer(roots, roots)
+            y = y + la.eigvalsh(slack, subset_by_index=(0, 0), check_finite=False)[0] * self._metric
         return Point(
             rows,
             y - multipliers @ self._diagonals,
@@ -118,12 +133,14 @@ class Admm:
         self._polyhedron.project(self._chosen, self._nu, z, tuning.PROJECTION_PASSES, enough)
         if self._steps % tuning.ADMM_LOOK_STEPS == 0 or self._steps < tuning.ADMM_LOOK_STEPS / 2:
             room = (self._unit_rows @ z[: self._cells] - self._unit_limits) * self._senses
-            self._chosen = np.flatnonzero((self._nu != 0) | (room < tuning.NEARLY_ACTIVE)).astype(np.int32)
+            is_near = (self._nu != 0) | (room < tuning.NEARLY_ACTIVE)
+            self._chosen = np.flatnonzero(is_near & self._is_polyhedral).astype(np.int32)
         return z
 
     def _nearest_semidefinite(self, packed: Floats) -> Array:
         """Its factor. LAPACK reads the transpose in place, which is the conjugate, and only its lower triangle."""
-        matrix = self._unpacked(packed).T
+        matrix = self._unpacked(packed)
+        matrix = (self._face.confined(matrix) if self._face else matrix).T
         if self._residual > _COARSE**2 * float(packed @ packed):
             matrix = matrix.astype(np.complex64 if matrix.dtype.kind == "c" else np.float32)
         few = self._factor.shape[1] < _FEW_EIGENVALUES * len(matrix)

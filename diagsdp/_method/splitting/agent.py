@@ -34,7 +34,7 @@ class SplittingSolver:
         self._admm = admm = self._admm or self._start()
         for _ in range(command.steps):
             admm.step()
-        self._last = point = admm.point()
+        self._last = point = admm.point(command.spare)
         return InteriorPoint(command.steps, point.objective, point.bound, point.infeasibility, point.slack)
 
     def _start(self) -> "Admm":
@@ -47,7 +47,7 @@ class SplittingSolver:
         lagrangian.restore()
         constraints, _ = split_off_dense(lagrangian.normalized_constraints(), may_be_dense=False)
         cost = as_scipy(site.matrix).toarray().astype(complex if site.constants.complex else float, copy=False)
-        return Admm(cost, constraints, lagrangian.normalized_sizes(), site.metric)
+        return Admm(cost, constraints, lagrangian.normalized_sizes(), site.metric, lagrangian.normalized_face())
 
     def _adopt(self, point: "Point") -> Adopted:
         iterate, site = self._iterate, self._site

@@ -15,6 +15,7 @@ class AdmmSteps(SplittingCommand[InteriorPoint]):
 
     steps: int
     keeps_last: bool  # The point that was last reported is the best so far.
+    spare: float  # The most by which the multipliers of constraints Xa = 0 may lower the bound.
 
 
 @record

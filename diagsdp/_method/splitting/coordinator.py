@@ -39,7 +39,7 @@ def _iterate(descent: Descent, best: BestBound, ledger: Ledger, seconds: float) 
         # Blocks are short near the tolerance, so that few steps are wasted.
         length = max(tuning.ADMM_LOOK_STEPS * (1 + (least > 100)), steps // (32 if least < 10 else 8))
         length = min(length, math.ceil(_BLOCK_SECONDS / step_seconds), limit - descent.iteration if limit else length)
-        point = yield from ask(AdmmSteps(length, is_best))
+        point = yield from ask(AdmmSteps(length, is_best, tuning.FACE_SHARE * descent.allowed_gap))
         steps, descent.iteration, descent.objective = steps + length, descent.iteration + length, point.objective
         ledger.tell()
         error, is_infeasible = _error(point, descent), point.bound > 2 * best.ceiling

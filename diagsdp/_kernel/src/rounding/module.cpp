@@ -1,6 +1,7 @@
 // The bindings of the local searches.
 #include "binding.h"
 #include "anneal.h"
+#include "linear.h"
 #include "spins.h"
 
 using namespace diagsdp;
@@ -32,6 +33,7 @@ NB_MODULE(_rounding, m) {
   }, any, any, any, exact, Unlocked());
 
   using Vector = In<float>;
+  using Longs = In<int64_t>;
   nb::class_<BoundModel>(m, "Model")
       .def(nb::init<Ints, Ints, In<double>, In<bool>, In<double>, double, double>(), exact, exact, exact, exact, exact, any, any)
       .def("energy", [](BoundModel &b, const Vector &spins) {
@@ -48,6 +50,16 @@ NB_MODULE(_rounding, m) {
         const Schedule schedule{first_heat, last_heat, patience, work, seed};
         return anneal_chains(b.m, schedule, spins.data(), best.data(), {samples.data(), int(samples.size() / 2)});
       }, exact, exact, exact, any, any, any, any, any, Unlocked())
+      .def("anneal_within_rows", [](BoundModel &b, const Ints &row_starts, const Ints &row_spins, const Longs &by_row,
+                                    const Ints &spin_starts, const Ints &spin_rows, const Longs &by_spin,
+                                    const Longs &lower, const Longs &upper, const Out<float> &spins, const Out<float> &best,
+                                    const Out<double> &samples, double first_heat, double last_heat, int flips, double work,
+                                    uint64_t seed) {
+        const LinearRows rows{{graph(row_starts, row_spins), by_row.data()}, {graph(spin_starts, spin_rows), by_spin.data()},
+                              lower.data(), upper.data()};
+        const Schedule schedule{first_heat, last_heat, flips, work, seed};
+        return anneal_within_rows(b.m, rows, schedule, spins.data(), best.data(), {samples.data(), int(samples.size() / 2)});
+      }, any, any, any, any, any, any, any, any, exact, exact, exact, any, any, any, any, any, Unlocked())
       .def("find_clusters", [](BoundModel &b, const Out<int32_t> &cluster, const Vector &spins, const Vector &other,
                                const In<double> &sizes, double most, uint64_t seed) {
         find_clusters(b.m, spins.data(), other.data(), sizes.data(), most, seed, cluster.data());
