@@ -113,7 +113,7 @@ def split(
     elif problem == "communities":
         source = nullcontext(_network(read_instance(file, format, duplicates, weight), settings, sense, quiet))
     else:
-        whole = read_problem(file, format, duplicates, problem, sense, quiet, weight)
+        whole = read_problem(file, format, duplicates, problem, sense, quiet, weight, settings.balance)
         settings.check_for(whole.problem, len(whole.ids))
         source = nullcontext(whole)
 

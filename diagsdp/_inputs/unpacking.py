@@ -87,7 +87,7 @@ def check_memory(source: str, needed: int, room: int | None = None) -> None:
 
 def out_of_memory(source: str) -> InputError:
     return InputError(
-        f"{source} is too large to be read in this machine's memory, {machine_memory() / 1e9:,.1f} GB. "
+        f"{source} is too large to be read in the memory allowed here, at most {machine_memory() / 1e9:,.1f} GB. "
         "Give it as a plain list of edges, which takes the least, use a larger machine, or give each agent a part."
     )
 

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import filterfalse
 
 from diagsdp._base.errors import InputError
 from diagsdp._base.text import shown
@@ -45,13 +46,19 @@ def read_lp(document: Document) -> Instance:
 
 
 def lp_program(document: Document) -> Program:
+    document.check_copies(2, pieces=2 * document.text.count("\\"))
     blanked = re.sub(r"\\\*(?s:.{0,4000}?)\*\\|\\.*", lambda comment: "\n" * comment[0].count("\n"), document.text)
-    document, program = replace(document, text=blanked), Program()
+    document = replace(document, text=blanked).holding(document.size)
+    program = Program(document)
     sections = _sections(document)
     program.maximize = "maximize" in sections
     # The lists of variables have one name in each word, so they tell `BRK-B` from `BRK - B`.
-    unusual = {name for kind in ("binary", "integer") for name in _words(document, sections.get(kind, []))}
-    unusual = {name for name in unusual if not _TOKEN.fullmatch(name)}
+    unusual: set[str] = set()
+    for name in filterfalse(
+        _TOKEN.fullmatch, _words(document, sections.get("binary", []) + sections.get("integer", []))
+    ):
+        unusual.add(name)
+        document.check_room(len(unusual), 0)
     for start, end, line in sections.get("other", []):
         if _WORD.search(blanked, start, end):
             raise document.error(line, "this section is not one of linear constraints. Turn it into penalties.")

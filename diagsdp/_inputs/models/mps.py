@@ -34,7 +34,7 @@ def mps_program(document: Document) -> Program:
 
 class _Reader:
     def __init__(self, document: Document) -> None:
-        self._document, self._program = document, Program()
+        self._document, self._program = document, Program(document)
         # PuLP gives the sense in a comment.
         self._program.maximize = bool(re.search(r"(?im)^\*SENSE: ?max", document.text[:1000]))
         self._line = Line(0, 0, 0, "")

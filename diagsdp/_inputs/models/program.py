@@ -21,6 +21,7 @@ from diagsdp._problems.linear import LinearRows, named_row, slack_of
 
 OBJECTIVE = 0  # the number of the objective among the rows
 NO_VARIABLE = -1  # the missing factor of a linear term, and both factors of a constant
+_BYTES_PER_NAME, _BYTES_PER_TERM = 400, 100  # at the height of the reduction
 _INFINITY = 1e20  # from which on the solvers that write these files mean "no bound"
 _ROUNDING = 1e-9  # by which a row of fixed variables may miss its limit, relative to its terms
 
@@ -28,7 +29,8 @@ _ROUNDING = 1e-9  # by which a row of fixed variables may miss its limit, relati
 class Program:
     """What a reader collects. Row k says row_lower[k] ≤ the sum of its terms ≤ row_upper[k]."""
 
-    def __init__(self) -> None:
+    def __init__(self, document: Document) -> None:
+        self._document, self._held, self._checked = document, 0, 0
         self.maximize = False
         self.positions: dict[str, int] = {}
         self.lower, self.upper, self.is_integer = array("d"), array("d"), array("b")
@@ -43,6 +45,7 @@ class Program:
             self.lower.append(0)
             self.upper.append(math.inf)
             self.is_integer.append(False)
+            self._hold(_BYTES_PER_NAME + len(name))
         return self.positions[name]
 
     def add_row(self, name: str, line: int) -> int:
@@ -50,11 +53,19 @@ class Program:
         self.row_lines.append(line)
         self.row_lower.append(-math.inf)
         self.row_upper.append(math.inf)
+        self._hold(_BYTES_PER_NAME + 2 * len(name))
         return len(self.row_names) - 1
 
     def add_term(self, row: int, coefficient: float, first: int = NO_VARIABLE, second: int = NO_VARIABLE) -> None:
         self.places.extend((row, first, second))
         self.coefficients.append(coefficient)
+        self._hold(_BYTES_PER_TERM)
+
+    def _hold(self, size: int) -> None:
+        self._held += size
+        if self._held > self._checked + (1 << 18):
+            self._document.check_room(0, 0, self._held)
+            self._checked = self._held
 
 
 def program_instance(document: Document, format: str, program: Program) -> Instance:

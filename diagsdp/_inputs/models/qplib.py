@@ -66,7 +66,7 @@ class _Lines:
 
 
 def read_qplib(document: Document) -> Instance:
-    lines, program = _Lines(document), Program()
+    lines, program = _Lines(document), Program(document)
     lines.take(0, "the name")
     line, (kind,) = lines.take(1, "the type, such as QBL")
     if not re.fullmatch(r"[LDCQ][CBMIG][NBLDCQ]", kind.upper()):
