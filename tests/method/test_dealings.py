@@ -52,6 +52,7 @@ NEVER_UNDER_MASKS = {
     **dict.fromkeys(["InteriorSteps", "Adopt", "AdmmSteps", "AdoptAdmm"], "only in one process"),
     **dict.fromkeys(["BOUNDARY_PRODUCT", "BOUNDARY_PROBE"], "no release sends these"),
     **dict.fromkeys(["Surveyed.lipschitz", "Surveyed.lipschitz_sum"], "among three agents, `Arranged` has it instead"),
+    "Posed.face": "only in one process",
     "Swept.powers": "only for an orchestrator of 0.2.0, whose jobs are said to leak",
 }
 
