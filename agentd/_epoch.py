@@ -129,7 +129,7 @@ class Epoch:
                 checkpoints.save(agent.snapshot())
                 saved = True
             if step is Pause.WAITING:
-                self._news.wait(None if saved else min(checkpoints.due - time.monotonic(), 3600))
+                self._news.wait(min(agent.patience, 3600, 3600 if saved else checkpoints.due - time.monotonic()))
 
     def _report(self, agent: Agent, report: Report) -> None:
         command, self._command = self._command, None

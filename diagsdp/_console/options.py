@@ -29,7 +29,7 @@ Algorithm = Annotated[
     option("--algorithm", "dsa|daa", "Agents work in step (default), or each at its own pace."),
 ]
 Staleness = Annotated[
-    int | None, option("--staleness", "B", "Under daa, the most sweeps that an agent may do on an old value.")
+    int | None, option("--staleness", "B", "Under daa, the most sweeps that an agent does without a neighbour.")
 ]
 Json = Annotated[bool, option("--json", None, "Print the result as one JSON object.")]
 Quiet = Annotated[bool, option("--quiet", None, "Print no progress and no notes.")]

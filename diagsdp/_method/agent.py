@@ -1,5 +1,6 @@
 """An agent takes commands and packets, and returns what to send. Each command goes to the stage that it belongs to."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -75,6 +76,11 @@ class Agent:
     def masked(self) -> bool:
         """Whether its reports, and its parts of rows with three holders or more, are masked. `Begin` decides."""
         return self._mailbox.masked
+
+    @property
+    def patience(self) -> float:
+        """While it is `WAITING`: after so many seconds it is to be advanced even if no packet has come."""
+        return self._stage(Sweeper).patience if Sweeper in self._stages else math.inf
 
     def begin(self, command: Command) -> None:
         require(self._steps is None, "a command before the last was done")

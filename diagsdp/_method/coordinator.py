@@ -62,6 +62,8 @@ class Coordinator:
         assignment = yield from strategy.rounding.finish(descent.objective, certified.bound)
         value = assignment.value
         warnings = [advice_on_stalling(scale, settings, certified.infeasibility)] if status == "stalled" else []
+        if strategy.why_in_step:
+            warnings.append(f"DAA took DSA's steps, and no agent ran ahead, because {strategy.why_in_step}.")
         if value is None:
             warnings.append(NO_ASSIGNMENT)
         # A point that is only nearly feasible may well lie beyond the bound.

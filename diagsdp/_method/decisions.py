@@ -80,6 +80,11 @@ class Schedule:
         factor = max(self.extrapolation_factor, tuning.LINEAR_RATE_FACTORS[0] if converges_linearly else 1)
         return self.calls_for_proof(Estimate(factor * tuning.EXTRAPOLATION_SHARE * extrapolated), allowed)
 
+    def excess(self, extrapolated: float, allowed: float) -> float:
+        """The factor by which the extrapolated shift still has to fall before an estimate is called for."""
+        expected = self.safety_factor * self.extrapolation_factor * tuning.EXTRAPOLATION_SHARE * extrapolated
+        return expected / (tuning.PROOF_THRESHOLD * allowed)
+
     def calls_for_proof(self, estimate: Estimate, allowed: float) -> bool:
         return self.safety_factor * estimate.shift <= tuning.PROOF_THRESHOLD * allowed
 

@@ -16,6 +16,7 @@ class Feature(StrEnum):
     CONSTRAINTS = "constraints"
     UNEQUAL_SIDES = "unequal_sides"  # a cardinality for maxcut
     COMMUNITIES = "communities"
+    RUNNING_AHEAD = "running_ahead"  # DAA leaves alone the rows next to a late neighbour, and damps none by age
     RELAY = "relay"
     SPLITS = "splits"  # an agent says which split its shard is of, and the orchestrator checks that
     POOLING = "pooling"  # what masked sums decode to does not depend on which agent holds which edge

@@ -57,6 +57,7 @@ class Pace:
     private_sweeps: int = 1  # for each exchange
     latency_bound: bool = False  # trips take most of the time, so commands are few and long
     compute_bound: bool = False  # the agents are so large that sweeps take most of the time
+    boundary: float = 0.0  # the share of the weight that rows' owners do not hold
 
 
 @record

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +34,8 @@ class Conditions:
     restarts: int = 0  # how often a random process is restarted, from an old checkpoint or from none
     restart_chance: float = 0.002  # the chance of a restart after each packet, while restarts are left
     sweep_seconds: Sequence[float] = (1e-4,)  # each agent's time for a sweep. The list repeats for more agents
+    stall_chance: float = 0.0  # the chance that an agent is held up after a sweep
+    stall_sweeps: float = 10.0  # for the time of so many sweeps
 
 
 @dataclass
@@ -120,23 +123,29 @@ class Simulation:
         """All reports, or None if a process was restarted first."""
         events: list[tuple[float, int, int, Packet | None]] = []  # when, a tie-break, for whom, and a packet or a turn
         reports: dict[int, Report] = {}
-        waiting: set[int] = set()
+        waiting: dict[int, int | None] = {}  # for each agent that waits, the event at which its patience ends, if any
+        cancelled: set[int | None] = set()
         network, finished = self.network, self.now
 
-        def schedule(delay: float, agent: int, packet: Packet | None = None) -> None:
-            heapq.heappush(events, (self.now + delay, next(self._order), agent, packet))
+        def schedule(delay: float, agent: int, packet: Packet | None = None) -> int:
+            heapq.heappush(events, (self.now + delay, event := next(self._order), agent, packet))
+            return event
 
         for number, agent in enumerate(self.agents):
             agent.begin(command)
             schedule(self._delay(), number)
         while events:
-            self.now, _, number, packet = heapq.heappop(events)
+            when, event, number, packet = heapq.heappop(events)
+            if event in cancelled:
+                continue
+            self.now = when
             if packet:
                 self.agents[number].deliver(packet)
                 if number in waiting:
-                    waiting.remove(number)
+                    cancelled.add(waiting.pop(number))
                     schedule(0, number)
                 continue
+            waiting.pop(number, None)
             while isinstance(step := self.agents[number].advance(), Packet):
                 if self.on_packet:
                     self.on_packet(step)
@@ -147,13 +156,19 @@ class Simulation:
             if isinstance(step, Report):
                 reports[number], finished = step, max(finished, self.now + self._delay())
             elif step is Pause.WAITING:
-                waiting.add(number)
+                patience = self.agents[number].patience
+                waiting[number] = schedule(patience, number) if patience < math.inf else None
             else:
-                schedule(network.sweep_seconds[number % len(network.sweep_seconds)], number)
+                schedule(self._sweep_seconds(number), number)
         if waiting:
             raise ProtocolError(f"agents {sorted(waiting)} wait for ever in {command}")
         self.now = finished
         return [reports[number] for number in range(len(self.agents))]
+
+    def _sweep_seconds(self, agent: int) -> float:
+        network = self.network
+        is_stalled = network.stall_chance and self._random.random() < network.stall_chance
+        return network.sweep_seconds[agent % len(network.sweep_seconds)] * (1 + is_stalled * network.stall_sweeps)
 
     def _delay(self) -> float:
         return self.network.delay + self.network.jitter * self._random.expovariate(1)

@@ -65,7 +65,7 @@ class Solver:
                 return (yield from self._stop("stalled"))
 
             self._ledger.enter("solving")
-            yield from descent.advance()
+            yield from descent.advance(self._schedule.excess(descent.extrapolated_shift, self._allowed_shift))
             if (yield from self._adjust_precision_or_first_rank()) or self._ledger.halted():
                 continue
 

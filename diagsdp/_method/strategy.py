@@ -14,10 +14,11 @@ from diagsdp._method.answer.coordinator import BestBound
 from diagsdp._method.certificate.coordinator import Certifier
 from diagsdp._method.certificate.filters import LanczosFilter
 from diagsdp._method.compat.certificate import ChebyshevFilter, LastBoundOnly
+from diagsdp._method.compat.descent import DampedByAge, damping_by_age_pays
 from diagsdp._method.compat.rounding import FirstReleaseRounding
 from diagsdp._method.constraints.coordinator import ConstrainedDescent, has_constraints, pose
 from diagsdp._method.descent import ranks
-from diagsdp._method.descent.coordinator import Asynchronous, Descent, HeavyBallDescent, Synchronous
+from diagsdp._method.descent.coordinator import Descent, HeavyBallDescent, PaperAsynchronous, RunningAhead, Synchronous
 from diagsdp._method.features import Feature, MissingFeature
 from diagsdp._method.groups.coordinator import GroupRounding, weigh_network
 from diagsdp._method.ledger import Ledger, log
@@ -54,12 +55,13 @@ class Strategy:
     admm_at: float  # the modelled seconds of sweeps after which ADMM takes over; infinite where it is not used
     most_sweeps: int
     safety_factor: float  # on the estimates that call for a proof, before any has failed
+    why_in_step: str | None  # why no agent can run ahead, if DAA was asked for
 
 
 def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
     """Set the agents up, and pick a variant of each stage."""
     settings, features = job.settings, job.features
-    plan, may_run_ahead = yield from _plan(job)
+    plan = yield from _plan(job)
     scale, is_recent = plan.scale, Feature.FINISHING in features  # No daemon is of release 0.1.0.
     equations = scale.vertices + plan.constraints
     most_rank = ranks.most_rank(settings, equations, scale.complex)
@@ -67,7 +69,10 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
     # Whoever asks for the paper's step or for a low rank wants to see what those do, so nothing takes over from them.
     has_interior = is_recent and plan.alone and settings.step == "auto" and most_rank >= safe_rank
     is_small = not plan.alone and scale.vertices < costs.MOST_INTERIOR_ROWS / 2
-    descent = _descent_for(plan, settings, may_run_ahead)(settings, plan, job.recalled, ledger.on_step, ledger.halted)
+    kind, obstacle = _descent_for(plan, job)
+    descent = kind(settings, plan, job.recalled, ledger.on_step, ledger.halted)
+    if obstacle:
+        log.debug("no agent can run ahead, because %s", obstacle)
     log.debug("descending by %s, from rank %d of at most %d", descent.description, plan.rank, most_rank)
     ledger.descent = descent
     interior_seconds = costs.interior_seconds(plan) if has_interior else math.inf
@@ -84,12 +89,12 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         interior_seconds=interior_seconds,
         admm_at=_admm_at(plan, interior_seconds) if has_admm else math.inf,
         most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,
-        safety_factor=tuning.SAFETY_ACROSS if plan.pace.latency_bound else 1.0,
+        safety_factor=_safety_factor_for(plan.pace),
+        why_in_step=obstacle,
     )
 
 
-def _plan(job: Job) -> Commands[tuple[Plan, bool]]:
-    """The plan, and whether DAA gains by not waiting for its neighbours."""
+def _plan(job: Job) -> Commands[Plan]:
     settings, unordered = job.settings, Feature.UNORDERED in job.features
     if job.problem == "communities":
         _require(job, Feature.COMMUNITIES)
@@ -98,38 +103,63 @@ def _plan(job: Job) -> Commands[tuple[Plan, bool]]:
     if plan.scale.complex:
         _require(job, Feature.COMPLEX)
     settings.check_for(job.problem, plan.scale.vertices)
-    may_run_ahead = True
     if plan.links and unordered and settings.step != "paper":
-        pace, may_run_ahead = _pace_for(plan, arranged, phases)
-        plan = replace(plan, pace=pace)
+        plan = replace(plan, pace=_pace_for(plan, arranged, phases))
     if has_constraints(settings, plan):
         _require(job, Feature.CONSTRAINTS)
         if settings.cardinality is not None and job.problem == "maxcut":
             _require(job, Feature.UNEQUAL_SIDES)
         plan = yield from pose(settings, plan, job.problem)
-    return plan, may_run_ahead
+    return plan
 
 
-def _pace_for(plan: Plan, arranged: Arranged, phases: int) -> tuple[Pace, bool]:
+def _pace_for(plan: Plan, arranged: Arranged, phases: int) -> Pace:
     """`phases` is the number of exchanges that a sweep in the exact order takes."""
     elsewhere, unordered = np.array([arranged.elsewhere, arranged.unordered], float) / (arranged.mass or 1.0)
     log.debug("owners lack %.2g of the weight, and %.2g is on edges whose ends move at once", elsewhere, unordered)
     if unordered < tuning.LITTLE_UNORDERED:
         # A rank-one term joins every row to every agent, so no boundary is thin.
         is_thin = elsewhere < tuning.THIN_BOUNDARY and not plan.rank_one
+        is_thin = is_thin and plan.shared < tuning.MANY_SHARED_ROWS * plan.scale.vertices
         is_large = max(plan.scale.sizes) >= tuning.COMPUTE_BOUND_ROWS
-        pace = Pace(Order.DAMPED, tuning.PRIVATE_SWEEPS if is_thin and not is_large else 1, not is_large, is_large)
-        return pace, is_thin and elsewhere < tuning.VERY_THIN_BOUNDARY
+        private_sweeps = tuning.PRIVATE_SWEEPS if is_thin and not is_large else 1
+        return Pace(Order.DAMPED, private_sweeps, not is_large, is_large, float(elsewhere))
     # An ordered sweep does the work of two heavy-ball steps, so it is worth up to two exchanges.
     is_cheap = not arranged.stale and phases + plan.rank_one <= 2
-    return Pace(Order.EXACT if is_cheap else Order.MOMENTUM, latency_bound=True), False
+    return Pace(Order.EXACT if is_cheap else Order.MOMENTUM, latency_bound=True, boundary=float(elsewhere))
 
 
-def _descent_for(plan: Plan, settings: Settings, may_run_ahead: bool) -> type[Descent]:
+def _descent_for(plan: Plan, job: Job) -> tuple[type[Descent], str | None]:
+    """The variant, and if DAA was asked for but takes DSA's steps, the reason."""
+    settings = job.settings
+    if settings.algorithm != "daa" or not (plan.links or settings.step == "paper"):
+        return _lock_step_for(plan, settings), None
+    if plan.scale.constrained:
+        return ConstrainedDescent, "the multipliers of further constraints have to move in step"
+    if settings.step == "paper":
+        return PaperAsynchronous, None
+    if Feature.RUNNING_AHEAD not in job.features:
+        if damping_by_age_pays(plan, settings):
+            return DampedByAge, None
+        return _lock_step_for(plan, settings), "some daemon is of release 0.2.0, and needs an upgrade for that"
+    obstacle = _obstacle_to_running_ahead(plan, job.topology)
+    return _lock_step_for(plan, settings) if obstacle else RunningAhead, obstacle
+
+
+def _obstacle_to_running_ahead(plan: Plan, topology: Topology) -> str | None:
+    if plan.rank_one:
+        return "each sweep needs a sum over all agents"
+    if plan.pace.order is not Order.DAMPED or plan.pace.boundary >= tuning.THICK_BOUNDARY:
+        return f"the boundary has {plan.pace.boundary:.0%} of the weight, and too many rows lie on it"
+    holders = {holder for group in topology.groups if len(group.holders) > 2 for holder in group.holders}
+    if plan.masked and len(holders) > tuning.MOST_MASKED_AGENTS * len(topology.names):
+        return f"{len(holders)} of {len(topology.names)} agents hold masked rows, which have to stay in step"
+    return None
+
+
+def _lock_step_for(plan: Plan, settings: Settings) -> type[Descent]:
     if plan.scale.constrained:
         return ConstrainedDescent
-    if settings.algorithm == "daa" and (may_run_ahead or settings.staleness):
-        return Asynchronous
     # A row of one column has no tangent along which the heavy ball could move it.
     if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
         return HeavyBallDescent
@@ -147,6 +177,12 @@ def _admm_at(plan: Plan, interior_seconds: float) -> float:
         return math.inf
     is_dense = scale.terms >= tuning.ADMM_DENSITY * scale.vertices**2
     return 0.0 if is_dense or seconds < tuning.ADMM_QUICK_SECONDS else tuning.INTERIOR_SHARE * seconds
+
+
+def _safety_factor_for(pace: Pace) -> float:
+    if pace.order is Order.MOMENTUM:
+        return tuning.SAFETY_WITH_MOMENTUM
+    return tuning.SAFETY_ACROSS if pace.latency_bound else 1.0
 
 
 def _certifier_for(plan: Plan, features: frozenset[Feature], ledger: Ledger) -> Certifier:

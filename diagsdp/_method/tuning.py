@@ -18,8 +18,11 @@ LINEAR_RATE_SWEEPS = 128
 # The Ritz value misses an eigenvector outside V's span, so it is multiplied by 1 + RITZ_SLOPE · utilization, and by
 # RITZ_MARGIN too if V has no idle column. Without the two, proofs fail on graphs that need many columns.
 RITZ_SLOPE, RITZ_MARGIN = 1.2, 1.35
-# Between parties a failed proof costs hundreds of trips, so estimates start with this safety factor. It pays under DAA.
-SAFETY_ACROSS = 2.8
+# Between parties a failed proof costs hundreds of trips, so estimates start with this safety factor. Below 1.4 proofs
+# fail on meshes, or take more trips than the sweeps that are saved.
+SAFETY_ACROSS = 1.6
+# The heavy ball converges linearly, so there a few more steps save many of the filter's.
+SAFETY_WITH_MOMENTUM = 2.2
 # The least and the most by which one failed proof multiplies the safety factor on later estimates.
 SAFETY_STEPS = (1.5, 6)
 # After a failed proof, the next comes at between these multiples of the sweeps so far, plus RETRY_SWEEPS.
@@ -77,8 +80,13 @@ LITTLE_UNORDERED = 0.05
 # Below this share at holders other than the owner, private rows get several sweeps for each exchange, as on meshes.
 # Their number is odd, because with ω near 2 a second sweep would nearly undo the first.
 THIN_BOUNDARY, PRIVATE_SWEEPS = 0.035, 3
-# Below this share, DAA's damping of stale values costs less than waiting for fresh ones.
-VERY_THIN_BOUNDARY = 0.01
+# Shared rows then lag behind the private ones, which brakes the slow modes. From this share of all rows on, as with
+# many small tiles, that costs more than the sweeps gain.
+MANY_SHARED_ROWS = 0.1
+# From this share on, too many rows lie next to a neighbour for DAA to gain by going on without it.
+THICK_BOUNDARY = 0.05
+# Masked rows stay in step. If more than this share of the agents hold some, they set the pace of all.
+MOST_MASKED_AGENTS = 0.5
 # From this many rows at one agent, a sweep costs more than an exchange on all but the slowest links.
 COMPUTE_BOUND_ROWS = 100_000
 
@@ -111,7 +119,16 @@ DIVERGENCE = 0.02
 COARSE_DECREASE = 2e-8
 # After this many blocks with no better objective, V counts as at rest. On stale values rows can chase each other.
 IDLE_BLOCKS = 8
-# The most local sweeps in a round of DAA. The boundary's damping grows with them, and beyond this it takes the gain.
+# DAA waits for a neighbour for this multiple of its quickest answer, plus this share of the real time for a sweep.
+PATIENCE, PATIENCE_SWEEPS = 3.0, 0.05
+# For this many sweeps after a stall it hurries, and waits only for this multiple of an answer. That halves its time
+# among stalls, if an answer takes less real time than QUICK_ANSWER sweeps.
+CALM_SWEEPS, HURRIED_PATIENCE, QUICK_ANSWER = 64, 1.3, 3
+# Its rounds then have one sweep. Above this mean degree every other has two, saving 40% of a triangulation's bytes.
+HURRIED_DEGREE = 5
+# If more than this share of a block's sweeps ran ahead, the next block may be so many times as long as DSA's.
+STALLED_SHARE, STALLED_BLOCKS = 0.1, 3
+# The most local sweeps in a round of the earlier releases' DAA. Beyond this its damping takes the gain.
 DAA_MOST_SWEEPS_PER_ROUND = 9
 # The most slots into which an owner divides its shared rows. Each costs one exchange in every ordered sweep.
 MOST_SLOTS = 64

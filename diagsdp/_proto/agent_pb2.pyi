@@ -72,6 +72,11 @@ class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Kind.ValueType],
     """an X25519 public key as four words, from which two partners get the secret of their masks"""
     KIND_COARSE: _Kind.ValueType  # 28
     """rows of another kind, as signed 16-bit multiples of 1/32767, four in a word"""
+    KIND_HOLDER_MARK: _Kind.ValueType  # 41
+    """SweepAhead: the sender ends the block, and every row holds the number of GRADIENTs that it has sent or taken on the
+    link. The first two marks of an epoch only time the link.
+    """
+    KIND_OWNER_MARK: _Kind.ValueType  # 42
 
 class Kind(_Kind, metaclass=_KindEnumTypeWrapper): ...
 
@@ -124,6 +129,11 @@ KIND_KEY: Kind.ValueType  # 27
 """an X25519 public key as four words, from which two partners get the secret of their masks"""
 KIND_COARSE: Kind.ValueType  # 28
 """rows of another kind, as signed 16-bit multiples of 1/32767, four in a word"""
+KIND_HOLDER_MARK: Kind.ValueType  # 41
+"""SweepAhead: the sender ends the block, and every row holds the number of GRADIENTs that it has sent or taken on the
+link. The first two marks of an epoch only time the link.
+"""
+KIND_OWNER_MARK: Kind.ValueType  # 42
 Global___Kind: _TypeAlias = Kind  # noqa: Y015
 
 @_typing.final

@@ -144,8 +144,53 @@ class Glide(_message.Message):
 Global___Glide: _TypeAlias = Glide  # noqa: Y015
 
 @_typing.final
+class SweepAhead(_message.Message):
+    """DAA: the iterations of a damped Sweep, in which an agent goes on without a neighbour that is late. Each link has at
+    most one GRADIENT unanswered, and ends with a mark from each side unless it is masked. Then measures, and reports as
+    Sweep does, with `staleness` and `ahead`: the most sweeps in a row, and all sweeps, that were done without some
+    neighbour. Needs the feature `running_ahead`.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OMEGAS_FIELD_NUMBER: _builtins.int
+    REPEATS_FIELD_NUMBER: _builtins.int
+    STALENESS_FIELD_NUMBER: _builtins.int
+    COMPLETE_FIELD_NUMBER: _builtins.int
+    COMPARE_FIELD_NUMBER: _builtins.int
+    repeats: _builtins.int
+    """sweeps of the private rows in an iteration"""
+    staleness: _builtins.int
+    """the most sweeps that an agent does without a neighbour"""
+    complete: _builtins.bool
+    """every agent does all iterations. Otherwise all stop when the first has done them"""
+    compare: _builtins.bool
+    """as in Sweep"""
+    @_builtins.property
+    def omegas(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """one for each iteration"""
+
+    def __init__(
+        self,
+        *,
+        omegas: _abc.Iterable[_builtins.float] | None = ...,
+        repeats: _builtins.int = ...,
+        staleness: _builtins.int = ...,
+        complete: _builtins.bool = ...,
+        compare: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compare", b"compare", "complete", b"complete", "omegas", b"omegas", "repeats", b"repeats", "staleness", b"staleness"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SweepAhead: _TypeAlias = SweepAhead  # noqa: Y015
+
+@_typing.final
 class SweepAsync(_message.Message):
-    """DAA: in each round an agent sweeps on the latest values that it has, and sends one packet to each neighbour. Then all
+    """The paper's DAA, and that of releases 0.1.0 and 0.2.0.
+    In each round an agent sweeps on the latest values that it has, and sends one packet to each neighbour. Then all
     measure the state that they share. Reports as Sweep does, with one decrease a round, and `staleness`: the greatest age
     of a value that was used.
     """

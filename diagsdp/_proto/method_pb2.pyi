@@ -35,6 +35,7 @@ from diagsdp._proto.descent_pb2 import Glide as Glide
 from diagsdp._proto.descent_pb2 import Measure as Measure
 from diagsdp._proto.descent_pb2 import Reshape as Reshape
 from diagsdp._proto.descent_pb2 import Sweep as Sweep
+from diagsdp._proto.descent_pb2 import SweepAhead as SweepAhead
 from diagsdp._proto.descent_pb2 import SweepAsync as SweepAsync
 from diagsdp._proto.groups_pb2 import Blend as Blend
 from diagsdp._proto.groups_pb2 import KeepGroups as KeepGroups
@@ -107,6 +108,7 @@ class Command(_message.Message):
     ENFORCE_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
     RESTART_FIELD_NUMBER: _builtins.int
+    SWEEP_AHEAD_FIELD_NUMBER: _builtins.int
     NARROW_FIELD_NUMBER: _builtins.int
     SQUEEZE_FIELD_NUMBER: _builtins.int
     KEEP_PHASES_FIELD_NUMBER: _builtins.int
@@ -175,6 +177,8 @@ class Command(_message.Message):
     @_builtins.property
     def restart(self) -> _search_pb2.Restart: ...
     @_builtins.property
+    def sweep_ahead(self) -> _descent_pb2.SweepAhead: ...
+    @_builtins.property
     def narrow(self) -> _phases_pb2.Narrow: ...
     @_builtins.property
     def squeeze(self) -> _phases_pb2.Squeeze: ...
@@ -233,6 +237,7 @@ class Command(_message.Message):
         enforce: _constraints_pb2.Enforce | None = ...,
         price: _constraints_pb2.Price | None = ...,
         restart: _search_pb2.Restart | None = ...,
+        sweep_ahead: _descent_pb2.SweepAhead | None = ...,
         narrow: _phases_pb2.Narrow | None = ...,
         squeeze: _phases_pb2.Squeeze | None = ...,
         keep_phases: _phases_pb2.KeepPhases | None = ...,
@@ -249,11 +254,11 @@ class Command(_message.Message):
         admm_steps: _splitting_pb2.AdmmSteps | None = ...,
         adopt_admm: _splitting_pb2.AdoptAdmm | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_ahead", b"sweep_ahead", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_ahead", b"sweep_ahead", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos", "together", "glide", "adapt", "hold", "follow", "adopt", "gauge", "pose", "enforce", "price", "restart", "narrow", "squeeze", "keep_phases", "weigh", "normalize", "seed_groups", "blend", "regroup", "keep_groups", "number_groups", "quench", "refine", "kick", "admm_steps", "adopt_admm"]  # noqa: Y015
+    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos", "together", "glide", "adapt", "hold", "follow", "adopt", "gauge", "pose", "enforce", "price", "restart", "sweep_ahead", "narrow", "squeeze", "keep_phases", "weigh", "normalize", "seed_groups", "blend", "regroup", "keep_groups", "number_groups", "quench", "refine", "kick", "admm_steps", "adopt_admm"]  # noqa: Y015
     _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
 

@@ -26,6 +26,7 @@ from diagsdp._proto.descent_pb2 import Glide as Glide
 from diagsdp._proto.descent_pb2 import Measure as Measure
 from diagsdp._proto.descent_pb2 import Reshape as Reshape
 from diagsdp._proto.descent_pb2 import Sweep as Sweep
+from diagsdp._proto.descent_pb2 import SweepAhead as SweepAhead
 from diagsdp._proto.descent_pb2 import SweepAsync as SweepAsync
 from diagsdp._proto.groups_pb2 import Blend as Blend
 from diagsdp._proto.groups_pb2 import KeepGroups as KeepGroups

@@ -114,7 +114,7 @@ def test_a_killed_orchestrator_resumes_the_job(held, algorithm):
 
 @pytest.mark.parametrize(("algorithm", "reset"), [("dsa", False), ("daa", True)])
 def test_a_link_that_is_cut_heals_within_the_epoch(make_cluster, algorithm, reset):
-    """Meanwhile DSA waits for the answer to its first packet, and DAA goes on up to its bound of 3 sweeps."""
+    """Meanwhile the holder waits for the answer to its first packet, and sends no second."""
     cluster = make_cluster(*deal(EDGES, 2), algorithm=algorithm, staleness=3, rank=16)
     relays = [cluster.relay_to(name) for name in cluster.names]
     taps = [Tap(cluster, name, hold=sweep_number(2)) for name in cluster.names]
@@ -137,7 +137,7 @@ def test_a_link_that_is_cut_heals_within_the_epoch(make_cluster, algorithm, rese
     wait_for(lambda: heartbeats() >= beats + 2)
     packet_bytes = 32 * 16 * 4  # two lines of the torus, in float32; DSA sends them slot by slot
     sent = metric("sent_bytes_total") - before
-    assert math.ceil(sent / packet_bytes) == (3 if algorithm == "daa" else 1)
+    assert math.ceil(sent / packet_bytes) == 1
     if reset:
         cluster.processes["agent2"].wait_for_log(f"waiting for agent1 at {relays[0].address}")
         wait_for(lambda: cluster.states()["agent1"] == "missing")

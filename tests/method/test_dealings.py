@@ -15,6 +15,7 @@ from itertools import chain
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
+from support.asynchrony import run_ahead_on_any_split
 from support.dealings import Job, Transcript
 
 from diagsdp._method import tuning
@@ -38,7 +39,13 @@ JOBS = {
     "three groups": Job("communities", {"groups": 3}, size=24, edges=60),
     "cardinality": Job("maxcut", {"cardinality": 9, "tol": 0.1}, size=24, edges=60),
     "sparse constraints": Job("sdp", {"max_iterations": 60}, size=24, edges=60, constraints=3, shuffled=True),
-    "daa": Job(settings={"algorithm": "daa", "staleness": 8}, overlap=1, network=UNEVEN),
+    "daa": Job(settings={"algorithm": "daa", "staleness": 8}, overlap=0.6, network=replace(UNEVEN, stall_chance=0.1)),
+    "earlier releases' daa": Job(
+        settings={"algorithm": "daa", "staleness": 8},
+        overlap=1,
+        network=UNEVEN,
+        features=ALL_FEATURES - {Feature.RUNNING_AHEAD},
+    ),
     "daa, private parts": Job(settings={"algorithm": "daa"}, size=20, edges=30, private=100, network=UNEVEN),
     "paper's dsa": Job(settings={"step": "paper", "max_iterations": 8}, size=12, edges=20),
     "paper's daa": Job(settings={"step": "paper", "algorithm": "daa", "max_iterations": 8}, size=12, edges=20),
@@ -67,6 +74,8 @@ def transcripts(name):
         patch.setattr(tuning, "FIRST_CHECKS", ((100, 0.0),))
         for shortened in ("PERTURBATION_COMMANDS", "PERTURBATION_STEPS", "BIFURCATION_STEPS", "GROUP_MOVE_ROUNDS"):
             patch.setattr(tuning, shortened, min(getattr(tuning, shortened), 2 if "COMMANDS" in shortened else 8))
+        if name == "daa":
+            run_ahead_on_any_split(patch)
         return Transcript(JOBS[name], 0), Transcript(JOBS[name], 1)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.asynchrony import run_ahead_on_any_split
 from support.quadratics import quadratic_of, random_matrix, same_vertices, scatter, spin_glass
 from support.soundness import assert_sound
 
@@ -14,6 +15,7 @@ from diagsdp._method import coordinator, tuning
 from diagsdp._method.certificate.commands import CertificateCommand
 from diagsdp._method.compat.commands import ChebyshevSteps
 from diagsdp._method.descent.commands import HeavyBallSteps, Measure, Sweep, SweepAsync
+from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.commands import Together, ask, together
 from diagsdp._method.rounding.commands import Project
@@ -22,6 +24,7 @@ from diagsdp._partition.parts import build_parts
 from diagsdp._problems.quadratic import RankOne
 
 TRIPS = Conditions(delay=1.0, sweep_seconds=(1e-6,))  # virtual seconds count one-way trips
+OLD_DAA = ALL_FEATURES - {Feature.RUNNING_AHEAD}
 SETTINGS = Settings(tol=1e-3, seed=0)
 
 
@@ -140,22 +143,25 @@ def test_local_sweeps_on_a_thin_boundary_gain_more_from_each_exchange():
     assert objective_after_40() - optimum < (objective_after_40(features=frozenset()) - optimum) / 3
 
 
-def test_daa_runs_ahead_where_the_boundary_is_very_thin():
-    _, commands = until_the_proof(strips(64, 2), replace(SETTINGS, algorithm="daa", tol=1e-2))
+def test_the_daa_of_earlier_releases_runs_ahead_where_the_boundary_is_very_thin():
+    _, commands = until_the_proof(strips(64, 2), replace(SETTINGS, algorithm="daa", tol=1e-2), features=OLD_DAA)
     assert {type(command) for command in commands} & {HeavyBallSteps, Sweep, SweepAsync} == {SweepAsync}
 
 
 @pytest.mark.parametrize(("staleness", "kind"), [(None, HeavyBallSteps), (8, SweepAsync)])
-def test_on_a_thick_boundary_daa_keeps_in_step_unless_told_otherwise(staleness, kind):
+def test_on_a_thick_boundary_the_daa_of_earlier_releases_keeps_in_step_unless_told_otherwise(staleness, kind):
     parts = same_vertices(awkward("hubs"), 3, np.random.default_rng(0))
-    _, commands = until_the_proof(parts, replace(SETTINGS, algorithm="daa", staleness=staleness, tol=1e-2))
+    _, commands = until_the_proof(
+        parts, replace(SETTINGS, algorithm="daa", staleness=staleness, tol=1e-2), features=OLD_DAA
+    )
     assert {type(command) for command in commands} & {HeavyBallSteps, Sweep, SweepAsync} == {kind}
 
 
-@pytest.mark.parametrize("step", ["auto", "paper"])
+@pytest.mark.parametrize(("step", "features"), [("auto", ALL_FEATURES), ("auto", OLD_DAA), ("paper", ALL_FEATURES)])
 @pytest.mark.parametrize("spread", [same_vertices, scatter])
-def test_the_parts_in_one_masked_sum_come_from_one_version_of_v(spread, step):
+def test_the_parts_in_one_masked_sum_come_from_one_version_of_v(monkeypatch, spread, step, features):
     """Otherwise the owner, who knows the versions, could tell from the sum which edges lie together."""
+    run_ahead_on_any_split(monkeypatch)
     counts, versions = Counter(), defaultdict(list)
 
     def note(packet):
@@ -168,8 +174,9 @@ def test_the_parts_in_one_masked_sum_come_from_one_version_of_v(spread, step):
 
     parts = spread(awkward("hubs"), 4, np.random.default_rng(0))
     settings = replace(SETTINGS, algorithm="daa", staleness=8, step=step, max_iterations=24)
-    network = Conditions(delay=2e-3, jitter=2e-3, sweep_seconds=(1e-3, 1.3e-3, 2e-3, 1.6e-3))
-    simulation, crowded = Simulation(parts, settings, network, trusted=False, on_packet=note), defaultdict(set)
+    network = Conditions(delay=2e-3, jitter=2e-3, sweep_seconds=(1e-3, 1.3e-3, 2e-3, 1.6e-3), stall_chance=0.2)
+    simulation = Simulation(parts, settings, network, trusted=False, on_packet=note, features=features)
+    crowded = defaultdict(set)
     for group in simulation.topology.groups:
         crowded[group.owner].update(group.holders[1:] if len(group.holders) > 2 else ())
     simulation.run()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.asynchrony import run_ahead_on_any_split
 from support.partitions import cut_quadratic
 from support.quadratics import quadratic_of, random_matrix, scatter, spin_glass
 from support.reference import dense, relaxation_minimum, sequential_order, sequential_sweep
@@ -13,7 +14,7 @@ from diagsdp._base.settings import Settings
 from diagsdp._method import tuning
 from diagsdp._method.descent.commands import Sweep
 from diagsdp._method.descent.iterate import PAPER_MARGIN
-from diagsdp._method.features import ALL_FEATURES
+from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.local import layout
 from diagsdp._method.setup.commands import Arrange
 from diagsdp._method.simulator import Conditions, Simulation
@@ -21,6 +22,7 @@ from diagsdp._partition.partition import partition
 from diagsdp._partition.parts import build_parts
 
 UNRULY = Conditions(delay=0.001, jitter=0.01, repeats=0.2)
+OLD_DAA = ALL_FEATURES - {Feature.RUNNING_AHEAD}
 
 
 def chain_through_levels(random):
@@ -121,14 +123,18 @@ def test_descent_lemma(pattern):
 
 @PATTERNS
 @pytest.mark.parametrize("bound", [1, 3, 8])
-def test_daa_converges_under_delays_up_to_its_bound(pattern, bound):
+@pytest.mark.parametrize("features", [ALL_FEATURES, OLD_DAA], ids=["today", "earlier releases"])
+def test_daa_converges_under_delays_up_to_its_bound(monkeypatch, pattern, bound, features):
+    if features is ALL_FEATURES:
+        run_ahead_on_any_split(monkeypatch)
     parts, parents = spread_over_agents(pattern, np.random.default_rng(3))
     ages = []
     result = Simulation(
         parts,
         Settings(algorithm="daa", staleness=bound),
-        replace(UNRULY, seed=bound, sweep_seconds=(1e-4, 5e-4)),
+        replace(UNRULY, seed=bound, sweep_seconds=(1e-4, 5e-4), stall_chance=0.05, stall_sweeps=1e4),
         parents=parents,
+        features=features,
         on_progress=lambda progress: ages.extend(agent.staleness for agent in progress.agents),
     ).run()
     assert result.status == "optimal"
@@ -139,17 +145,21 @@ def test_daa_converges_under_delays_up_to_its_bound(pattern, bound):
 def test_daa_converges_with_the_papers_own_step():
     random = np.random.default_rng(4)
     problem = quadratic_of(abs(random_matrix(random, 6, 0.8)))
-    result = Simulation(scatter(problem, 2, random), Settings(algorithm="daa", step="paper", tol=1e-3), UNRULY).run()
+    settings, ages = Settings(algorithm="daa", step="paper", tol=1e-3), []
+    note = lambda progress: ages.extend(agent.staleness for agent in progress.agents)  # noqa: E731
+    result = Simulation(scatter(problem, 2, random), settings, UNRULY, on_progress=note).run()
+    assert max(ages) == 2
     assert result.status == "optimal"
     assert result.relaxation == pytest.approx(relaxation_minimum(dense(problem)), rel=1e-3)
 
 
-def test_daa_uses_a_slow_network_for_local_sweeps():
+def test_the_daa_of_earlier_releases_uses_a_slow_network_for_local_sweeps():
     parts, times = partition(quadratic_of(spin_glass(60)), 2), {}
     for algorithm in ("dsa", "daa"):
         seen = []
         settings = Settings(algorithm=algorithm)
-        final = Simulation(parts, settings, Conditions(delay=0.02), on_progress=seen.append).run().relaxation
+        simulation = Simulation(parts, settings, Conditions(delay=0.02), on_progress=seen.append, features=OLD_DAA)
+        final = simulation.run().relaxation
         times[algorithm] = next(step.seconds for step in seen if step.objective < final * (1 - 2e-4))  # virtual time
     assert times["daa"] < times["dsa"] / 1.5
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.asynchrony import run_ahead_on_any_split
 from support.quadratics import quadratic_of, random_matrix, same_vertices, scatter, spin_glass
 from support.soundness import assert_sound
 
@@ -12,6 +13,7 @@ from diagsdp._api.run import run
 from diagsdp._base.settings import Settings
 from diagsdp._method import tuning
 from diagsdp._method.descent.commands import HeavyBallSteps, Swept
+from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.quadratic import RankOne
@@ -22,7 +24,7 @@ QUICK_SEEDS = {*range(16), 435}  # 435 fails five proofs in a row while it still
 @pytest.mark.parametrize(
     "seed", [pytest.param(seed, marks=() if seed in QUICK_SEEDS else pytest.mark.slow) for seed in range(500)]
 )
-def test_delays_repeats_and_restarts_cost_only_time(seed):
+def test_delays_repeats_and_restarts_cost_only_time(monkeypatch, seed):
     random = np.random.default_rng(seed)
     problem = quadratic_of(random_matrix(random, int(random.integers(12, 30)), 0.3))
     agents = int(random.integers(2, 6))
@@ -30,9 +32,14 @@ def test_delays_repeats_and_restarts_cost_only_time(seed):
     parts = spread(problem, agents, random) if spread else partition(problem, agents)
     network = Conditions(seed, 0.001, 0.01 * random.random(), 0.2, 3, 0.02, tuple(random.uniform(1e-4, 2e-3, agents)))
     settings = Settings(seed=seed, algorithm=("dsa", "daa")[seed % 2], staleness=8 if seed % 4 == 3 else None)
+    features = ALL_FEATURES - {Feature.RUNNING_AHEAD} if seed % 8 == 7 else ALL_FEATURES
+    if seed % 8 in (3, 5):
+        run_ahead_on_any_split(monkeypatch)
+        network = replace(network, stall_chance=0.05, stall_sweeps=100)
     # A short run may end before its first restart. It is then run again with likelier ones.
     for chance in (network.restart_chance, 0.2):
-        simulation = Simulation(parts, settings, replace(network, restart_chance=chance), trusted=seed % 5 > 0)
+        network = replace(network, restart_chance=chance)
+        simulation = Simulation(parts, settings, network, trusted=seed % 5 > 0, features=features)
         result = simulation.run()
         assert result.status == "optimal"
         assert_sound(problem, result)

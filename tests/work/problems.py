@@ -171,7 +171,7 @@ CASES = {
     "agents/torus-masked": regions(lambda: torus(48)),
     "agents/torus-trusted": regions(lambda: torus(48), trusted=True),
     "agents/torus-daa": Case(lambda: halves(120), {"algorithm": "daa"}),
-    "agents/torus-daa-stale": regions(lambda: torus(32), algorithm="daa", staleness=4),
+    "agents/torus-daa-stale": regions(lambda: torus(32), trusted=True, algorithm="daa", staleness=4),
     "agents/torus-tiles": Case(lambda: tiles(30, 5), seeds=1),
     "agents/triangulation": regions(lambda: posed(triangulation(1500))),
     "agents/random-masked": regions(lambda: posed(random_graph(800, 6))),

@@ -29,6 +29,7 @@ class Swept(Figures):
     busy: Each  # the seconds that the agent spent computing
     measured: Annotated[Measured | None, Merge.NESTED] = None
     staleness: Annotated[tuple[float, ...] | None, Merge.EACH] = None  # DAA: the greatest age of a value that was used
+    ahead: Annotated[tuple[float, ...] | None, Merge.EACH] = None  # DAA: the sweeps done without some neighbour
     powers: Annotated[Floats | None, Merge.SUM] = None  # the power method's result, for an orchestrator of 0.2.0
 
 
@@ -67,8 +68,19 @@ class HeavyBallSteps(DescentCommand[Swept], wire_name="Glide"):
 
 
 @record
+class SweepAhead(DescentCommand[Swept]):
+    """DAA: DSA's damped iterations, in which an agent goes on without a neighbour that is late. Then measure."""
+
+    omegas: tuple[float, ...]  # one for each iteration
+    repeats: int  # sweeps of the private rows in an iteration
+    staleness: int  # B: the most sweeps that an agent does without a neighbour
+    complete: bool  # every agent does all iterations. Otherwise all stop when the first has done them
+    compare: bool
+
+
+@record
 class SweepAsync(DescentCommand[Swept]):
-    """DAA: `rounds` times, sweep on the latest values and tell the neighbours. Then measure the shared state."""
+    """The paper's DAA, and that of earlier releases: `rounds` times, step and tell the neighbours. Then measure."""
 
     rounds: int
     omega: float

@@ -1,7 +1,8 @@
 """The coordinator's side of the descent: it asks for one block of steps at a time, and keeps their figures.
 
-A *sweep* updates every row once. `Synchronous` is DSA, `Asynchronous` is DAA, and `HeavyBallDescent` moves all rows at
-once, for a split that has no cheap order. The length of a block depends on no clock, so one seed gives one result.
+A *sweep* updates every row once. `Synchronous` is DSA, `RunningAhead` and `PaperAsynchronous` are DAA, and
+`HeavyBallDescent` moves all rows at once, for a split that has no cheap order. Except under DAA, the length of a block
+depends on no clock, so one seed gives one result.
 """
 
 import math
@@ -16,7 +17,7 @@ from diagsdp._base.arrays import Floats
 from diagsdp._base.settings import Settings
 from diagsdp._method import costs, tuning
 from diagsdp._method.descent import commands
-from diagsdp._method.descent.commands import HeavyBallSteps, Measured, Sweep, SweepAsync, Swept
+from diagsdp._method.descent.commands import HeavyBallSteps, Measured, Sweep, SweepAhead, SweepAsync, Swept
 from diagsdp._method.descent.estimates import ritz_estimate, x_change
 from diagsdp._method.descent.step_sizes import Momentum, OverRelaxation, damping_ramp, highest_omega, nesterov_omega
 from diagsdp._method.messages.base import shaped
@@ -46,7 +47,7 @@ class Descent(ABC):
         self.seconds = 0.0  # modelled, of this epoch's blocks
         self._sweep_seconds = costs.sweep_seconds(self.plan, self.rank, self.double)
         self._sweeps = 0.0  # in this epoch. An iteration has several where private rows are swept more often
-        self._best_objective, self._idle_blocks = math.inf, 0
+        self._best_objective, self._idle_blocks, self._excess = math.inf, 0, math.inf
         self._measured: Measured | None = None  # of V as it is now
         self._has_ritz, self._compared_at = False, 0
 
@@ -89,9 +90,9 @@ class Descent(ABC):
         """How far X is from meeting any further constraints. Up to 1 is within the tolerance."""
         return 0.0
 
-    def advance(self) -> Commands[None]:
-        """Take one block of steps."""
-        before = self.iteration
+    def advance(self, excess: float = math.inf) -> Commands[None]:
+        """Take one block of steps. The extrapolated shift has to fall by the factor `excess` before an estimate."""
+        before, self._excess = self.iteration, excess
         yield from self._block()
         self.seconds += (self.iteration - before) * self._sweep_seconds
 
@@ -243,6 +244,45 @@ class Synchronous(Descent):
         return decreases
 
 
+class RunningAhead(Synchronous):
+    """While every packet is on time, this takes the very steps of DSA."""
+
+    description = "over-relaxed sweeps that go on without a late neighbour (DAA)"
+    _has_stalls = False  # in the last block
+    _share_done = 1.0  # the share of the last block's sweeps that the mean agent did
+    _is_damping = False
+
+    def damp(self, long: bool) -> Commands[None]:
+        self._is_damping = True  # An agent that stopped early would be left with its rows oscillating.
+        yield from super().damp(long)
+        self._is_damping = False
+
+    def _block(self) -> Commands[None]:
+        length = self._block_length()
+        omegas = self._omegas(length)
+        if self._has_stalls:
+            # A block ends by waiting for all agents, so it goes on as far towards the first proof as it safely can.
+            # The shift falls about as 1/k², and 2 − ω follows Nesterov's 1/k meanwhile.
+            left = min(self.iteration * (math.sqrt(self._excess) - 1), tuning.STALLED_BLOCKS * length)
+            gap = (2 - omegas[-1]) * (self.iteration + length)
+            omegas += [min(2 - gap / (self.iteration + k), tuning.MOST_OMEGA) for k in range(length, int(max(left, 0)))]
+            self.relaxation.omega = omegas[-1]
+        decreases = yield from self._sweep(omegas)
+        self._watch_for_rest()
+        self._adapt_omega(decreases, self.plan.pace.private_sweeps * self._share_done, length)
+
+    def _sweep(self, omegas: list[float], measure: bool = False) -> Commands[list[float]]:
+        repeats, bound = self.plan.pace.private_sweeps, self.settings.staleness or DEFAULT_STALENESS
+        steps = tuple(omegas[: self._within_limit(len(omegas))])
+        swept = yield from ask(SweepAhead(steps, repeats, bound, self._is_damping, self._traces_change()))
+        decreases = self._record(swept, len(steps))
+        self._share_done = max(sum(swept.sweeps), 1) / (len(swept.sweeps) * repeats * len(steps))
+        self._has_stalls = sum(swept.ahead or ()) > tuning.STALLED_SHARE * sum(swept.sweeps)
+        if self._has_stalls:  # A single decrease then depends on who happened to be awake.
+            self.decrease = float(decreases[-max(1, len(steps) // 4) :].mean())
+        return list(decreases.tolist())
+
+
 class HeavyBallDescent(Descent):
     description = "heavy-ball steps on all rows at once, in lock-step"
 
@@ -267,22 +307,11 @@ class HeavyBallDescent(Descent):
         yield from self.measure()
 
 
-class Asynchronous(Descent):
-    description = "sweeps on the neighbours' latest values (DAA)"
-    _damping = 1.0  # multiplies the damping of rows that have stale neighbours
+class PaperAsynchronous(Descent):
+    description = "the paper's steps on the neighbours' latest values (DAA)"
 
     def _block(self) -> Commands[None]:
-        settings, relaxation, pace = self.settings, self.relaxation, self.plan.pace
-        paper, length, before = settings.step == "paper", self._block_length(), self.objective
-        rounds = self._within_limit(length)
-        bound = settings.staleness or (PAPER_STALENESS if paper else DEFAULT_STALENESS)
-        theta = 1 / ((1 + bound + self.scale.vertices * bound) * self.plan.lipschitz) if paper else 0.0
-        omega = relaxation.omega if settings.step == "auto" else 1.0
-        # On a thin boundary a second round on the same values doubles the bytes, and its gain goes on damping.
-        lead = settings.staleness or (1 if pace.latency_bound or pace.compute_bound else 2)
-        swept = yield from ask(SweepAsync(rounds, omega, self._damping, theta, bound, lead, self._traces_change()))
-        decreases = self._record(swept, rounds).tolist()
-        if self._rose_from(before):  # Stale values have done harm, so take shorter steps, towards the paper's.
-            relaxation.omega, self._damping = max(1.0, 2 * relaxation.omega - 2), min(2 * self._damping, 1e4)
+        rounds, bound = self._within_limit(self._block_length()), self.settings.staleness or PAPER_STALENESS
+        theta = 1 / ((1 + bound + self.scale.vertices * bound) * self.plan.lipschitz)
+        self._record((yield from ask(SweepAsync(rounds, 1.0, 1.0, theta, bound, bound, self._traces_change()))), rounds)
         self._watch_for_rest()
-        self._adapt_omega(decreases, sum(swept.sweeps) / (rounds * len(swept.sweeps)), length)

@@ -81,7 +81,7 @@ class Iterate:
             update = self.updater(1.0 if command.paper else omega, damping, factor)
             if number == 1 or not command.damped:
                 yield from site.sum_rank_one(block)
-            fall = sum(site.run_private(update) for _ in range(command.repeats - 1))
+            fall = yield from sweeps.repeat_private(site, update, command.repeats - 1)
             falls.append(fall + (yield from update_all(site, block, update)))
         busy = site.threads.busy - busy_before
         measured = (yield from self.measure(command.ritz)) if command.measure else None

@@ -9,7 +9,7 @@ from diagsdp._method.messages import Pause
 
 def update_in_order(site: Site, block: Block, update: Work) -> Steps[float]:
     """Update the rows of all agents in an order that one process could follow: private ones, then shared ones."""
-    before, beside = _private_stages(site)
+    before, beside = private_stages(site)
     results = [site.run_private(update, before)]
     if site.exchange.phases:
         results.append((yield from overlap(site, _update_shared(site, block, update, results), update, beside)))
@@ -32,14 +32,23 @@ def update_at_once(site: Site, block: Block, update: Work) -> Steps[float]:
         yield from site.sum_rank_one(block)
         yield from site.exchange.pull(block)
 
-    before, beside = _private_stages(site)
+    before, beside = private_stages(site)
     results = [site.run_private(update, before)]
     results.append((yield from overlap(site, exchange(), update, beside)))
     yield Pause.WORKING
     return sum(results)
 
 
-def _private_stages(site: Site) -> tuple[list[Stage], Stage]:
+def repeat_private(site: Site, update: Work, count: int) -> Steps[float]:
+    """Sweep the private rows `count` times, with no exchange."""
+    total = 0.0
+    for _ in range(count):
+        total += site.run_private(update)
+        yield Pause.WORKING
+    return total
+
+
+def private_stages(site: Site) -> tuple[list[Stage], Stage]:
     """The private rows to update before the shared rows, and those to update while packets travel."""
     if site.sigma or not site.exchange.phases:  # a rank-one term links every row to the shared ones
         return site.layout.private, []

@@ -42,6 +42,8 @@ class Kind(IntEnum):
     SCALES = 26  # on a masked link: the exponent of each row's fixed-point parts
     KEY = 27  # a public key, from which two partners get the secret of their masks
     COARSE = 28  # rows of another kind, as 16-bit fractions of 1, four in a word
+    HOLDER_MARK = 41  # DAA: the sender ends its block, after so many exchanges. The first two marks only time the link
+    OWNER_MARK = 42
 
     @property
     def to_owner(self) -> bool:
