@@ -1,9 +1,10 @@
 """Penalty models: whether each run ends by itself, and how good its assignment is.
 
-    python benchmarks/penalties.py [endings] [optima] [peers] [--sizes 100 1000] [--penalties 1e2 1e8] [--page FILE]
+    python benchmarks/penalties.py [endings] [optima] [peers] [rows] [--sizes 100] [--penalties 1e2] [--page FILE]
 
 `endings` solves each family at two tolerances. `optima` compares default assignments with brute force. `peers` gives
-the tabu search and the annealer of dwave-samplers as long as our rounding took under `--polish`.
+the tabu search and the annealer of dwave-samplers as long as our rounding took under `--polish`. `rows` solves
+models with linear rows as they are, and with those rows as penalties.
 """
 
 import argparse
@@ -19,6 +20,7 @@ import numpy as np
 from page import machine, table, write_section
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from support import linear
 from support.penalties import FAMILIES, PENALTIES, shortest_tour, tour
 
 TOLERANCES = (1e-4, 1e-6)
@@ -106,11 +108,44 @@ def peers(options):
     return f"{note}\n\n{table(['family', 'variables', 'diagsdp', 'tabu', 'annealing', 'won / lost'], rows)}"
 
 
+def rows(options):
+    lines = []
+    for name, size in itertools.product(options.row_families, options.sizes):
+        runs = []
+        for seed in range(options.seeds):
+            model = linear.FAMILIES[name](size, seed)
+            started = time.process_time()
+            ours = model.solve(time_limit=PATIENCE, threads=1)
+            seconds = time.process_time() - started
+            # No flip can gain more than this, so it is about the least penalty that is safe.
+            penalized = model.as_penalties(abs(model.objective + np.triu(model.objective, 1).T).sum(axis=1).max())
+            theirs = penalized.solve(offset=penalized.offset, time_limit=PATIENCE, threads=1)
+            if ours.assignment is None or not model.allows(ours.assignment):
+                raise SystemExit(f"{name} of {size} variables with seed {seed} has no feasible assignment.")
+            if ours.bound > model.by_highs(options.highs):
+                raise SystemExit(f"HiGHS beats the bound of {name} of {size} variables with seed {seed}.")
+            runs.append([ours.value, theirs.value, ours.value_gap, theirs.value_gap, seconds, ours.status == "optimal"])
+        *means, seconds, solved = np.mean(runs, axis=0)
+        figures = [
+            f"{mean:,.{digits}g}" if abs(mean) < 1e3 else f"{mean:,.0f}"
+            for mean, digits in zip(means, (5, 5, 3, 3), strict=True)
+        ]
+        lines.append([name, size, *figures, f"{seconds:.1f} s", f"{solved * len(runs):.0f} of {len(runs)}"])
+        print(*lines[-1], sep=" | ", flush=True)
+    note = "Means of the minimized `value` and of `value_gap`, with linear rows and with the same rows as penalties."
+    header = ["family", "variables", "value", "with penalties", "`value_gap`", "with penalties", "time", "`optimal`"]
+    return f"{note}\n\n{table(header, lines)}"
+
+
 def main():
-    parts = {part.__name__: part for part in (endings, optima, peers)}
+    parts = {part.__name__: part for part in (endings, optima, peers, rows)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--families", nargs="+", default=list(FAMILIES), choices=list(FAMILIES))
+    parser.add_argument("--row-families", nargs="+", default=list(linear.FAMILIES), choices=list(linear.FAMILIES))
+    parser.add_argument(
+        "--highs", type=float, default=1, help="for `rows`: the seconds in which HiGHS may beat a bound"
+    )
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000])
     parser.add_argument("--penalties", nargs="+", type=float, default=PENALTIES)
     parser.add_argument("--seeds", type=int, default=1)
@@ -122,7 +157,8 @@ def main():
         text = parts[name](options)
         if options.page:
             penalties = ", ".join(f"{penalty:.0e}".replace("+0", "") for penalty in options.penalties)
-            source = f"Measured by `python benchmarks/penalties.py {name}` with penalties {penalties}, on {machine()}."
+            setting = f"{options.seeds} seeds" if name == "rows" else f"penalties {penalties}"
+            source = f"Measured by `python benchmarks/penalties.py {name}` with {setting}, on {machine()}."
             write_section(f"penalties-{name}", f"{text}\n\n{source}", options.page)
 
 

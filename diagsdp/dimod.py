@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from diagsdp._api.solvers import Options, solve_instance, solve_quadratic
+from diagsdp._api.solvers import Options, qubo, solve_instance, solve_quadratic
 from diagsdp._base.errors import InputError
 from diagsdp._base.outcome import Result
 from diagsdp._base.settings import Settings, is_count
@@ -56,6 +56,20 @@ class DiagsdpSampler(dimod.Sampler):  # type: ignore[misc]
             figures = dict.fromkeys(("bound", "relaxation", "value"), float(bqm.offset + settings.offset))
             info = {"status": "optimal", **figures, "gap": 0.0, "value_gap": 0.0, "proved": True}
         return dimod.SampleSet.from_samples(samples, bqm.vartype, bqm.energies(samples) + settings.offset, info)
+
+    def sample_cqm(self, cqm: Any, **options: Unpack[Options]) -> Any:
+        """One sample that meets the constraints of a model with binary variables and linear constraints.
+
+        The set is empty if none was found. If none exists, and that is proved, an `InputError` says so.
+        """
+        result = qubo(cqm, **self.remove_unknown_kwargs(**options))
+        variables, labels = result.ids.tolist(), np.zeros((0, len(result.ids)), np.int8)
+        if result.assignment is not None:
+            is_spin = np.array([cqm.vartype(variable) is dimod.SPIN for variable in variables])
+            labels = np.where(is_spin, 2 * result.assignment - 1, result.assignment)[None]
+        samples = dimod.SampleSet.from_samples_cqm((labels, variables), cqm, info=summary_json(result))
+        samples.record.energy += result.offset
+        return samples
 
 
 def _reads(bqm: Any, count: int, options: Options) -> Iterator[Result]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from diagsdp._api.linear import round_here
 from diagsdp._api.processes import Child, Workspace, reserved_address
 from diagsdp._base.arrays import Array
 from diagsdp._base.errors import InputError, RunError
@@ -45,7 +46,8 @@ def run_local_cluster(
     with reserved_address() as address, Workspace() as workspace:
         try:
             writer = FolderWriter(workspace.open())
-            job = job_keys(names, quadratic.problem, quadratic.maximize, settings)
+            theirs = replace(settings, polish=0.0) if quadratic.linear else settings  # `round_here` gets that time.
+            job = job_keys(names, quadratic.problem, quadratic.maximize, theirs)
             config = writer.orchestrator(job | {"listen": address, "output_dir": _OUTPUT})
             orchestrator = workspace.start(ORCHESTRATOR, ["orchestrator", "start", "--config", str(config)], talks=True)
 
@@ -77,7 +79,8 @@ def run_local_cluster(
             multipliers = join_multipliers([read_multipliers(folder) for folder in folders], numbers, common)
             gathered = replace(gathered, multipliers=multipliers)
     seconds = summary.seconds | {"total": time.perf_counter() - began}
-    return Result(**vars(replace(summary, seconds=seconds)), **vars(gathered))
+    result = Result(**vars(replace(summary, seconds=seconds)), **vars(gathered))
+    return round_here(quadratic, settings, result, stop) if quadratic.linear else result
 
 
 def job_keys(names: list[str], problem: str, maximize: bool, settings: Settings) -> dict[str, object]:

@@ -17,6 +17,7 @@ from diagsdp._base.errors import InputError
 from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import Settings
 from diagsdp._inputs.constraint_list import with_constraints
+from diagsdp._inputs.linear_list import with_linear_rows
 from diagsdp._inputs.objects import as_instance, ising_instance, phases_instance
 from diagsdp._inputs.warm_start import starting_rows
 from diagsdp._problems.formulate import check_balance, formulate
@@ -107,6 +108,7 @@ def solve(
 def qubo(
     Q: object,
     *,
+    linear: Iterable[tuple[object, str, float]] | None = None,
     maximize: bool | None = None,
     duplicates: str | None = None,
     weight: str | None = None,
@@ -115,10 +117,13 @@ def qubo(
     """Minimize x'Qx over labels 0 and 1. Every entry of `Q`, a matrix or a dict {(i, j): weight}, counts once.
 
     `Q` may also be a dimod model, or what its `to_qubo` returns. With `cardinality`, exactly that many labels are 1.
-    The other arguments are those of `maxcut`.
+    Each of `linear` is `(a, "<=", b)`, or likewise with `==` or `>=`, and limits a·x. a is a vector or a dict by id.
+    If no assignment is found that meets them, `value` and `assignment` are None. If none exists, and that is proved,
+    an `InputError` says so. The other arguments are those of `maxcut`.
     """
     started = time.perf_counter()
-    return solve_instance(as_instance(Q, "Q", weight=weight), "qubo", maximize, duplicates, options, started)
+    instance = with_linear_rows(as_instance(Q, "Q", weight=weight), linear)
+    return solve_instance(instance, "qubo", maximize, duplicates, options, started)
 
 
 def ising(
@@ -126,6 +131,7 @@ def ising(
     J: object = None,
     offset: float = 0.0,
     *,
+    linear: Iterable[tuple[object, str, float]] | None = None,
     maximize: bool | None = None,
     weight: str | None = None,
     **options: Unpack[_RunOptions],
@@ -133,13 +139,14 @@ def ising(
     """Minimize Σ J_ij s_i s_j + Σ h_i s_i + offset over labels ±1. Every entry of `J` counts once.
 
     `h` is a dict, a vector or None, and `J` a dict {(i, j): weight}, a matrix or a networkx graph. What `read`
-    returns holds both, and is given alone, as is a dimod model. The options are those of `maxcut`.
+    returns holds both, and is given alone, as is a dimod model. `linear` is as in `qubo`, on the labels ±1. The
+    options are those of `maxcut`.
     """
     started = time.perf_counter()
     if isinstance(h, Instance | str | os.PathLike) and J is None:
         h, J = None, h
     instance, constant = ising_instance(h, J, weight=weight)
-    instance = replace(instance, constant=instance.constant + constant)
+    instance = with_linear_rows(replace(instance, constant=instance.constant + constant), linear)
     return solve_instance(instance, "ising", maximize, None, {**options, "offset": offset}, started)
 
 
