@@ -6,14 +6,16 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from diagsdp._base.arrays import Array
 from diagsdp._base.blas import blas_threads, limit_late_blas
-from diagsdp._base.errors import RunError
+from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.outcome import Progress, Result
-from diagsdp._base.settings import Settings, check_counts
+from diagsdp._base.settings import EXACT_IS_ALONE, Settings, check_counts
 from diagsdp._console.decisions import show_decisions
 from diagsdp._method.agent import Agent
 from diagsdp._method.answer.optimality import is_proved
@@ -37,12 +39,23 @@ def run(
     stop: threading.Event | None = None,
     verbose: bool = False,
     parts: Sequence[Quadratic] | None = None,
+    proof_folder: Path | None = None,
 ) -> Result:
-    """Solve `quadratic`. `parts` are the agents' own; `agents` asks for that many, by METIS."""
+    """Solve `quadratic`. `parts` are the agents' own; `agents` asks for that many, by METIS.
+
+    Under `exact` the proof, which can be large, is kept only if there is a `proof_folder` on whose disk it can wait.
+    """
     check_counts(agents=agents, threads=threads)
     settings.check_for(quadratic.problem, len(quadratic.ids))
+    if settings.exact and (agents is not None or parts is not None):
+        raise InputError(EXACT_IS_ALONE)
     try:
         with show_decisions(verbose):
+            if settings.exact:
+                from diagsdp._api.exact import run_exactly
+
+                relax = partial(run, quadratic, threads=threads, warm_start=warm_start, stop=stop)
+                return run_exactly(quadratic, settings, relax, threads or _cores(), on_progress, stop, proof_folder)
             if agents is None and parts is None:
                 threads = threads or _cores()
                 # BLAS threads slow the thin products down. They pay only in factorizing a large dense matrix.

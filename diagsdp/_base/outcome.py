@@ -32,7 +32,7 @@ class AgentProgress:
 class Progress:
     """The state of a run, as a `callback` gets it. A figure that was not measured is None."""
 
-    phase: str  # waiting, solving, certifying, rounding or done
+    phase: str  # waiting, solving, certifying, rounding, branching or done
     iteration: int = 0
     seconds: float = 0.0
     objective: float | None = None
@@ -43,6 +43,14 @@ class Progress:
     x_change: float | None = None
     agents: tuple[AgentProgress, ...] = ()
     estimated_gap: float | None = None  # a guess from the objective's recent gains, which unlike `gap` is not proved
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeProgress(Progress):
+    """In the phase `branching`. `objective` is the best assignment's value, and `gap` is measured from that."""
+
+    nodes: int
+    open_nodes: int
 
 
 @dataclass(frozen=True)

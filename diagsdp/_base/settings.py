@@ -12,6 +12,10 @@ MAX_OFFSET = 1e300  # as for the sum of the weights, so that no figure overflows
 MAX_RANK = 2048
 MAX_THREADS = 1024
 MIN_TOL = 1e-12
+EXACT_IS_ALONE = (
+    "exact runs in one process, because each node of its tree needs the whole matrix, which agents do not share. "
+    "Leave out the one or the other."
+)
 
 
 def is_count(value: object, low: int, high: float = 2**63 - 1) -> bool:
@@ -51,6 +55,7 @@ class Settings:
     cardinality: int | None = None  # maxcut and qubo: the number of labels that are 1
     groups: int | Literal["auto"] = "auto"  # communities
     resolution: float = 1.0  # communities, as in networkx
+    exact: bool = False  # go on by branch and bound, until the assignment is proved the best
 
     def __post_init__(self) -> None:
         rules = {
@@ -69,6 +74,7 @@ class Settings:
             "abs_tol": (self.abs_tol is None or _is_positive(self.abs_tol), "a positive number"),
             "offset": (_is_number(self.offset, -MAX_OFFSET, MAX_OFFSET), f"a number within ±{MAX_OFFSET:g}"),
             "balance": (self.balance in (False, True), "true or false"),
+            "exact": (self.exact in (False, True), "true or false"),
             "cardinality": (self.cardinality is None or is_count(self.cardinality, 0), "a count, 0 or more"),
             "groups": (self.groups == "auto" or is_count(self.groups, 2), "auto or a whole number, 2 or more"),
             "resolution": (_is_positive(self.resolution), "a positive number"),

@@ -32,6 +32,7 @@ def solve(
     offset: shared.Offset = None,
     balance: shared.Balance = None,
     cardinality: shared.Cardinality = None,
+    exact: Annotated[bool, option("--exact", None, "Go on until the assignment is proved the best.")] = False,
     tol: shared.Tol = None,
     abs_tol: shared.AbsTol = None,
     time_limit: shared.TimeLimit = None,
@@ -53,7 +54,7 @@ def solve(
 ) -> int:
     """Solve a problem: a certified bound, and an assignment.
 
-    Ctrl-C gives the best result so far. Exit codes: 0 the relaxation is solved, 1 the run failed, 2 wrong usage or
+    Ctrl-C gives the best result so far. Exit codes: 0 solved, 1 the run failed, 2 wrong usage or
     input, 3 stopped at a limit, 130 interrupted.
     """
     settings = with_flags(
@@ -61,6 +62,7 @@ def solve(
         offset=offset,
         balance=balance,
         cardinality=cardinality,
+        exact=exact,
         tol=tol,
         abs_tol=abs_tol,
         time_limit=time_limit,
@@ -99,7 +101,14 @@ def solve(
 
             listener = None if quiet and not (trace or plot) else on_progress
             result = run(
-                quadratic, settings, agents=agents, threads=threads, on_progress=listener, stop=stop, verbose=verbose
+                quadratic,
+                settings,
+                agents=agents,
+                threads=threads,
+                on_progress=listener,
+                stop=stop,
+                verbose=verbose,
+                proof_folder=out,
             )
         result = with_read_time(result, reading)
         try:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from diagsdp._base.outcome import Progress
+from diagsdp._base.outcome import Progress, TreeProgress
 from diagsdp._base.text import printable
 from diagsdp._console import figures
 from diagsdp._console.agents import TROUBLES, mark_slow
@@ -45,7 +45,10 @@ def watch(quiet: bool = False, log: Callable[[str], None] | None = None) -> Iter
 
 def progress_line(progress: Progress) -> str:
     parts = [progress.phase]
-    if progress.objective is not None:
+    if isinstance(progress, TreeProgress):
+        parts += [f"{progress.nodes:,} nodes", f"{progress.open_nodes:,} open"]
+        parts += [f"value {figures.objective(progress.objective)}", f"bound {figures.objective(progress.bound)}"]
+    elif progress.objective is not None:
         parts += [f"iteration {progress.iteration:,}", f"objective {figures.objective(progress.objective)}"]
     if progress.gap is not None:
         parts.append(f"gap {figures.gap(progress.gap)}")

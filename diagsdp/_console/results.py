@@ -100,6 +100,8 @@ def _status(fields: Mapping[str, Any], found: str) -> str:
 
 
 def _stalled_remedy(fields: Mapping[str, Any]) -> str:
+    if fields.get("nodes") is not None:
+        return "the search ended without a proof, and the bound holds: see the warning"
     if (fields.get("infeasibility") or 0) > fields["tol"]:
         return "the constraints are not met within --tol: check that they can all hold, or give a larger --tol"
     if fields["gap"] <= fields["tol"] and fields.get("abs_tol"):

@@ -7,7 +7,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from diagsdp._base.outcome import AgentProgress, Progress
+from diagsdp._base.outcome import AgentProgress, Progress, TreeProgress
 from diagsdp._base.text import printable
 from diagsdp._console import figures
 from diagsdp._console.agents import TROUBLES, mark_slow, troubled_first
@@ -30,7 +30,13 @@ def draw(first: Progress, later: Iterable[Progress]) -> None:
 def render(progress: Progress, console: Console) -> RenderableType:
     headline = Text.assemble((f"{printable(progress.phase):10}", "bold cyan"), " ", figures.duration(progress.seconds))
     details = Text()
-    if progress.objective is not None:
+    if isinstance(progress, TreeProgress):
+        headline.append_text(_labelled("nodes", f"{progress.nodes:,}"))
+        headline.append_text(_labelled("open", f"{progress.open_nodes:,}"))
+        details = Text.assemble((f"{'value':11}", "dim"), figures.objective(progress.objective))
+        details.append_text(_labelled("bound", figures.objective(progress.bound)))
+        details.append_text(_labelled("gap", figures.gap(progress.gap)))
+    elif progress.objective is not None:
         headline.append_text(_labelled("iteration", f"{progress.iteration:,}"))
         headline.append_text(_labelled("rank", str(progress.rank)))
         details = Text.assemble((f"{'objective':11}", "dim"), figures.objective(progress.objective))

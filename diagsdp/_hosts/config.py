@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from diagsdp._base.errors import InputError
-from diagsdp._base.settings import MAX_THREADS, Settings
+from diagsdp._base.settings import EXACT_IS_ALONE, MAX_THREADS, Settings
 from diagsdp._base.text import shown
 from diagsdp._hosts.names import LOOPBACK, check_name, check_names, is_wildcard, split_address
 from diagsdp._hosts.yaml_file import read_yaml
@@ -188,6 +188,13 @@ class OrchestratorConfig(_DaemonConfig):
     cardinality: _Whole | None = None
     groups: Annotated[_Whole | str, Field(union_mode="left_to_right"), _AnyCase] = "auto"
     resolution: float = 1.0
+    exact: bool = False
+
+    @model_validator(mode="after")
+    def _check_exact(self) -> Self:
+        if self.exact:
+            raise InputError(EXACT_IS_ALONE)
+        return self
 
     def settings(self) -> Settings:
         return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})

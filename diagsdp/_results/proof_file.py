@@ -1,9 +1,10 @@
 """proof.npz: a `TreeProof`, in which a row is a line of assignment.csv, and the anchor comes after the last."""
 
+import mmap
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -16,10 +17,19 @@ from diagsdp._problems.limits import machine_memory
 
 PROOF_FILE = "proof.npz"
 
+_NUMBERS_PER_WRITE = 1 << 20
+
 
 def save_proof(file: BinaryIO, proof: TreeProof) -> None:
-    arrays: dict[str, Any] = proof.arrays
-    np.savez(file, **arrays)
+    """As `numpy.savez` would, but an array that is mapped from a file does not stay in memory as it is copied."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in proof.arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array_header_1_0(entry, np.lib.format.header_data_from_array_1_0(array))
+                for first in range(0, len(array), _NUMBERS_PER_WRITE):
+                    entry.write(array[first : first + _NUMBERS_PER_WRITE].tobytes())
+                    if isinstance(array.base, mmap.mmap):
+                        array.base.madvise(mmap.MADV_DONTNEED)
 
 
 def read_proof(folder: Path) -> TreeProof:

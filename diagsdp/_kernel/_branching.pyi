@@ -1,0 +1,29 @@
+from diagsdp._base.arrays import Array
+
+MOST_ROWS: int
+
+class Model:
+    def __init__(
+        self,
+        couplings: tuple[Array, Array, Array],
+        is_exact: bool,
+        rows: tuple[Array, Array, Array],
+        is_equation: Array,
+        slack: Array,
+        tuning: dict[str, float],
+        /,
+    ) -> None: ...
+
+class Closeness:
+    def __init__(self, step: float, relative: float, constant: float, least: float, most: float, /) -> None: ...
+
+class Search:
+    def __init__(
+        self, model: Model, closeness: Closeness, start: Array, seed: int, threads: int, most_nodes: int, /
+    ) -> None: ...
+    def wait(self, seconds: float, /) -> bool: ...
+    def stop(self) -> None: ...
+    def halt(self) -> None: ...
+    def standing(self) -> tuple[int, int, float, float]: ...
+    def best_spins(self) -> bytes: ...
+    def take_leaves(self) -> list[tuple[float, bytes, bytes, bytes, bytes, bytes, bytes, bytes, bytes]]: ...
