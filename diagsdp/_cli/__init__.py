@@ -4,7 +4,7 @@ import gc
 import sys
 from typing import NoReturn
 
-from diagsdp._cli import applications, gather, hosts, inspection, solving
+from diagsdp._cli import applications, gather, hosts, inspection, on_dask, solving
 from diagsdp._console.command import invoke
 from diagsdp._console.parsing import App
 
@@ -13,7 +13,7 @@ app = App(
     "Solve Max-Cut, QUBO, Ising and other semidefinite programs with a fixed diagonal, with a certified bound.",
 )
 for command in (
-    solving.solve,
+    on_dask.with_scheduler(solving.solve),
     inspection.info,
     inspection.verify,
     applications.segment,

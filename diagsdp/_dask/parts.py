@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._base.errors import InputError, RunError
-from diagsdp._base.settings import Settings
+from diagsdp._base.settings import EXACT_IS_ALONE, Settings
 from diagsdp._base.text import Note
 from diagsdp._dask.contraction import find_homes
 from diagsdp._dask.graph import Graph, Vertices, build_graph
@@ -56,6 +56,8 @@ def question_of(problem: str | None, maximize: bool | None, duplicates: str | No
     if not isinstance(maximize, bool | np.bool_ | None):
         raise InputError(f"maximize cannot be {maximize!r}. Give True or False.")
     check_choice("duplicates", duplicates, DUPLICATE_RULES)
+    if settings.exact:
+        raise InputError(EXACT_IS_ALONE)
     settings.check_for(problem)
     return Question(problem, default_maximize(problem) if maximize is None else bool(maximize), duplicates)
 

@@ -181,6 +181,7 @@ def test_what_was_merged_or_dropped_is_noted(client):
         (SIMPLE, {"problem": "sdp"}, "maxcut, qubo, ising"),
         (SIMPLE, {"problem": "qubo", "cardinality": 17}, "at most the 16"),
         (SIMPLE, {"warm_start": [0, 1]}, "warm_start is an earlier result"),
+        (SIMPLE, {"exact": True}, "runs in one process"),
         (SIMPLE, {"agents": 0}, "agents cannot be 0"),
         (SIMPLE, {"tolerance": 1}, "no option 'tolerance'"),
         (SIMPLE, {"out": __file__}, "a worker cannot write"),

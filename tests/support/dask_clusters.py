@@ -49,6 +49,9 @@ def shuffled_torus(side, seed=0):
     return edges.sample(frac=1, random_state=seed, ignore_index=True)
 
 
+EDGES = shuffled_torus(20)
+
+
 def as_files(edges, folder, count=5):
     """Write Parquet files, and read them as a Dask DataFrame."""
     folder.mkdir(exist_ok=True)
