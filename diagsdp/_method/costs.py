@@ -28,7 +28,7 @@ def sweep_seconds(plan: Plan, rank: int, double: bool) -> float:
     )
 
 
-def interior_seconds(plan: Plan) -> float:
+def interior_seconds(plan: Plan, tol: float) -> float:
     """The interior-point method in one process: twenty steps of dense algebra. Infinite if it is too large."""
     scale = plan.scale
     if scale.vertices >= MOST_INTERIOR_ROWS or plan.constraints > _MOST_INTERIOR_CONSTRAINTS:
@@ -37,8 +37,9 @@ def interior_seconds(plan: Plan) -> float:
     pairs_of_terms = min(2 * scale.terms, plan.constraints * scale.vertices) ** 2
     seconds = 0.03 + 20 * (4e-4 + 4e-10 * cubes + 1e-8 * pairs_of_terms)
     # V'u = 0 leaves the method no interior and so few digits. It is priced high, so that the sweeps get longer.
-    # Beside sparse constraints they rarely succeed, and can prove little before they do.
-    return seconds * (20 if plan.imbalance == 0 and not (plan.target or scale.terms) else 1)
+    # Beside sparse constraints they are slow, and it is priced plainly if its six digits will do.
+    is_enough = plan.target or (scale.terms and tol >= 1e-6)
+    return seconds * (20 if plan.imbalance == 0 and not is_enough else 1)
 
 
 def admm_step(plan: Plan) -> float:

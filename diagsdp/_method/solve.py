@@ -43,7 +43,7 @@ class Solver:
         self._interior_at = tuning.INTERIOR_SHARE * strategy.interior_seconds  # in modelled seconds of sweeps
         self._admm_at = strategy.admm_at
         self._rank_awaits_shape = strategy.fits_rank_to_graph
-        self._has_tried_a_proof = False
+        self._has_tried_a_proof, self._most_sweeps = False, strategy.most_sweeps
         self._infeasibility_tried = 0.0  # the shift at which a proof of infeasibility was last tried
         self._refused = (-math.inf, 0)  # a bound that seemed to meet the tolerance and did not in float64, and when
         self._proofs_refused = 0  # those that succeeded, and still missed the tolerance in float64
@@ -203,7 +203,7 @@ class Solver:
         log.debug("a check at sweep %d finds a shift of %.2g; %.2g is allowed", descent.iteration, shift, allowed)
         if proof.shift <= allowed and descent.violation <= 1:
             return Next.SWEEP  # The top of the loop takes this bound.
-        if decisions.is_out_of_reach(self._checks, allowed, self._strategy.most_sweeps):
+        if decisions.is_out_of_reach(self._checks, allowed, self._most_sweeps):
             log.debug("giving up on sweeps, because at this rate they will not reach the tolerance")
             return Next.GIVE_UP_SWEEPS
         if descent.rank < self._strategy.most_rank:
@@ -257,6 +257,8 @@ class Solver:
         )
         yield from certify_interior_point(point, self._allowed_shift, self._certifier, self._best, ledger)
         yield from descent.measure()
+        if self._scale.constrained:  # Sweeps seldom get much further than that point, so their trend is judged early.
+            self._most_sweeps = min(self._most_sweeps, 4 * max(tuning.MOST_SWEEPS_IF_SMALL, descent.iteration))
         # More sweeps help only if a fixed rank cut columns off that point, or if it still breaks constraints.
         return is_rank_fixed or self._scale.constrained or self._seems_solved() or ledger.limit() is not None
 

@@ -75,7 +75,7 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         log.debug("no agent can run ahead, because %s", obstacle)
     log.debug("descending by %s, from rank %d of at most %d", descent.description, plan.rank, most_rank)
     ledger.descent = descent
-    interior_seconds = costs.interior_seconds(plan) if has_interior else math.inf
+    interior_seconds = costs.interior_seconds(plan, settings.tol) if has_interior else math.inf
     has_admm = has_interior and Feature.SPLITTING in features and settings.rank == "auto"
     return Strategy(
         descent=descent,

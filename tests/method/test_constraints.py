@@ -90,7 +90,7 @@ def problem_of(cost, constraints):
 
 
 def use_only(monkeypatch, way):
-    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0 if way == "finish" else np.inf)
+    monkeypatch.setattr(costs, "interior_seconds", lambda plan, tol: 0.0 if way == "finish" else np.inf)
     monkeypatch.setattr(costs, "MOST_ADMM_ROWS", costs.MOST_ADMM_ROWS * (way == "admm"))
 
 

@@ -51,7 +51,7 @@ def test_the_second_order_finish_reaches_a_closed_form():
 
 @pytest.mark.parametrize("steps", [1, 4])
 def test_a_finish_that_is_cut_short_keeps_a_valid_bound(monkeypatch, steps):
-    monkeypatch.setattr(costs, "interior_seconds", lambda plan: 0.0)
+    monkeypatch.setattr(costs, "interior_seconds", lambda plan, tol: 0.0)
     problem = quadratic_of(spin_glass(5))
     result = run(problem, Settings(max_iterations=steps))
     assert (result.status, result.iterations) == ("iteration_limit", steps)

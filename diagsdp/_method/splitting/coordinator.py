@@ -24,7 +24,8 @@ def solve_by_admm(
     descent.replaced(int(point.rank), double=True)
     ledger.enter("certifying")
     left = max((1 - _OWN_GAP) * descent.allowed_gap, (point.objective - point.bound) / 64)
-    shift = max(left / descent.scale.trace, best.infeasibility_shift(point.bound))
+    refuting = best.infeasibility_shift(point.bound)
+    shift = refuting if refuting > 0 else left / descent.scale.trace
     proof = yield from certifier.settle(shift, point.lambda_max, ledger.grace() if ledger.halted() else 10.0)
     yield from best.offer(point.bound, proof)
     yield from descent.measure()
