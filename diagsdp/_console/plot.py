@@ -35,11 +35,12 @@ def write_plot(path: Path, trace: Trace, summary: Summary) -> None:
     first, *others = figure.subplots(2, 2, sharex=True).flat
 
     first.plot(iterations, columns["objective"], color=_CURVE, marker=marker, label="objective")
-    first.axhline(summary.bound, color=_GUIDE, linestyle="--", label=f"bound {summary.bound:.8g}")
+    bound = summary.bound if summary.relaxation_bound is None else summary.relaxation_bound
+    first.axhline(bound, color=_GUIDE, linestyle="--", label=f"bound {bound:.8g}")
     first.set_title("Objective")
     first.legend(loc="center right")
     curves = {
-        "Distance from the objective to the bound": abs(columns["objective"] - summary.bound),
+        "Distance from the objective to the bound": abs(columns["objective"] - bound),
         r"Change in $X$, $\|X(k+1) - X(k)\|_F$": columns["x_change"],
         "Norm of the Riemannian gradient": columns["gradient_norm"],
     }

@@ -18,6 +18,8 @@ def gap_notes(problem: Quadratic, result: Result) -> tuple[str, ...]:
     """
     if result.status != "optimal" or result.abs_tol is not None or result.value is None or problem.is_complex:
         return ()
+    if result.relaxation_bound is not None:  # The bound is then meant to lie beyond the relaxation.
+        return ()
     distance = abs(result.bound - result.relaxation)
     if distance <= min(_SHARE_OF_VALUE_GAP * result.value_gap, _SHARE_OF_VALUE * abs(result.value)):
         return ()

@@ -71,7 +71,7 @@ def claimed_problem(folder: Path) -> str | None:
 
 def lists_ids(folder: Path, ids: Array) -> bool:
     with suppress(InputError, Fault):
-        _order(ids, read_labels(folder / "assignment.csv")[0])
+        lines_of(ids, read_labels(folder / "assignment.csv")[0])
         return True
     return False
 
@@ -90,7 +90,7 @@ def read_claim(instance: Instance, folder: Path, note: Note) -> Claim:
     else:
         raise Fault(f"result.json has the unknown problem {summary.sense} {shown(summary.problem)}")
     note(f"The folder claims to {_task(summary, grouping)}, with status {summary.status} at tol {summary.tol:g}.")
-    order = _order(instance.ids, rows.ids)
+    order = lines_of(instance.ids, rows.ids)
     labels = None if rows.assignment is None else rows.assignment[order]
     rows = replace(rows, ids=instance.ids, assignment=labels, factor=rows.factor[order], dual=rows.dual[order])
     return Claim(instance, problem, summary, stored, rows, grouping, _constraints(problem, summary))
@@ -125,7 +125,7 @@ def _task(summary: Summary, grouping: GroupClaim | None) -> str:
     return " ".join(terms)
 
 
-def _order(ids: Array, listed: Array) -> Indices:
+def lines_of(ids: Array, listed: Array) -> Indices:
     """The line of each id."""
     if ids.dtype.kind == listed.dtype.kind == "i" and np.array_equal(ids, listed):
         return np.arange(len(ids))

@@ -9,7 +9,7 @@ from diagsdp._base.errors import InputError
 from diagsdp._base.outcome import relative_gap
 from diagsdp._base.settings import MIN_TOL
 from diagsdp._base.text import Note, counted
-from diagsdp._results.claim import Claim, Fault, _order
+from diagsdp._results.claim import Claim, Fault, lines_of
 from diagsdp._results.folder import read_labels
 from diagsdp._results.objective import assignment_rows, constant_error, forming_errors
 from diagsdp._results.proof import ProvedBound
@@ -42,7 +42,7 @@ def check_optimality(claim: Claim, folder: Path, by_dual: ProvedBound, note: Not
         if (folder / PROOF_FILE).exists():
             try:
                 proof = read_proof(folder)
-                floor = check_proof(claim, proof, _order(claim.rows.ids, read_labels(folder / "assignment.csv")[0]))
+                floor = check_proof(claim, proof, lines_of(claim.rows.ids, read_labels(folder / "assignment.csv")[0]))
             except InputError as damage:
                 return [str(damage)], bound
             except Fault as fault:
