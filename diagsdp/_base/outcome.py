@@ -43,6 +43,7 @@ class Progress:
     x_change: float | None = None
     agents: tuple[AgentProgress, ...] = ()
     estimated_gap: float | None = None  # a guess from the objective's recent gains, which unlike `gap` is not proved
+    ran_ahead: float | None = None  # under DAA, the share of the sweeps so far that did not wait for some neighbour
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +87,7 @@ class Summary:
     cardinality: int | None = None
     infeasibility: float | None = None  # set if, and only if, there are further constraints
     masked: bool = False
+    ran_ahead: float | None = None  # under DAA, the share of the sweeps that did not wait for some neighbour
     job: str | None = None
     time: str | None = None  # ISO 8601, in UTC
     agent_names: list[str] = field(default_factory=list)

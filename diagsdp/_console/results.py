@@ -138,6 +138,8 @@ def _run(fields: Mapping[str, Any]) -> str:
         run += f", {counted(fields['nodes'], 'node')}"
     if fields["bytes_sent"]:
         run += f", {fields['algorithm']} on {counted(fields['agents'], 'agent')}"
+        if fields.get("ran_ahead") is not None:
+            run += f", {fields['ran_ahead']:.0%} of the sweeps ran ahead"
         run += f", {figures.volume(fields['bytes_sent'])} sent" + (", sums masked" if fields.get("masked") else "")
     return run + (f", job {fields['job']}" if fields.get("job") else "")
 

@@ -39,6 +39,8 @@ def render(progress: Progress, console: Console) -> RenderableType:
     elif progress.objective is not None:
         headline.append_text(_labelled("iteration", f"{progress.iteration:,}"))
         headline.append_text(_labelled("rank", str(progress.rank)))
+        if progress.ran_ahead is not None:
+            headline.append_text(_labelled("ran ahead", f"{progress.ran_ahead:.0%}"))
         details = Text.assemble((f"{'objective':11}", "dim"), figures.objective(progress.objective))
         if progress.bound is not None:
             details.append_text(_labelled("bound", figures.objective(progress.bound)))

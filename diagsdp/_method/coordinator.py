@@ -93,6 +93,7 @@ class Coordinator:
             seconds={"read": 0.0, **seconds, "total": sum(seconds.values())},
             proved=is_proved_unseen(value, certified.bound, scale.weight, settings, are_spins),
             masked=self._masked,
+            ran_ahead=ledger.ran_ahead,
             _particulars=assignment.particulars,
             offset=float(settings.offset),
             abs_tol=None if settings.abs_tol is None else float(settings.abs_tol),

@@ -36,6 +36,13 @@ class Ledger:
         self._seconds = {name: float(recalled.get(name, 0)) for name in _PHASES.values()}
         self._phase, self._entered = "solving", clock()
         self._agents = tuple(AgentProgress(name) for name in names)
+        self._sweeps, self._sweeps_ahead = 0.0, 0.0  # in this epoch, over all agents
+        self._is_lead_known = settings.algorithm == "daa"
+
+    @property
+    def ran_ahead(self) -> float | None:
+        """Under DAA, the share of the agents' sweeps that were done without some neighbour's latest packet."""
+        return self._sweeps_ahead / max(self._sweeps, 1) if self._is_lead_known else None
 
     def next_attempt(self) -> int:
         """The number of the next randomized proof, counted across restarts, as all share one failure probability."""
@@ -85,6 +92,9 @@ class Ledger:
             )
 
     def on_step(self, swept: Swept, gradient_norm: float | None, x_change: float | None) -> None:
+        self._sweeps, self._sweeps_ahead = self._sweeps + sum(swept.sweeps), self._sweeps_ahead + sum(swept.ahead or ())
+        if swept.staleness and swept.ahead is None:  # An agent of an earlier release does not count its sweeps ahead.
+            self._is_lead_known = False
         if self._on_progress:
             ages = swept.staleness or (0.0,) * len(self._agents)
             self._agents = tuple(
@@ -110,6 +120,7 @@ class Ledger:
                     x_change=x_change,
                     agents=self._agents,
                     estimated_gap=_estimated_gap(descent, gap),
+                    ran_ahead=self.ran_ahead,
                 )
             )
 

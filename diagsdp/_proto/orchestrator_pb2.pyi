@@ -621,6 +621,7 @@ class Status(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     RANK_FIELD_NUMBER: _builtins.int
     AGENTS_FIELD_NUMBER: _builtins.int
+    RAN_AHEAD_FIELD_NUMBER: _builtins.int
     phase: _builtins.str
     """waiting, solving, certifying, rounding or done"""
     iteration: _builtins.int
@@ -629,6 +630,8 @@ class Status(_message.Message):
     bound: _builtins.float
     gap: _builtins.float
     rank: _builtins.int
+    ran_ahead: _builtins.float
+    """under DAA, the share of the sweeps that did not wait for some neighbour"""
     @_builtins.property
     def agents(self) -> _containers.RepeatedCompositeFieldContainer[Global___AgentStatus]: ...
     def __init__(
@@ -642,10 +645,11 @@ class Status(_message.Message):
         gap: _builtins.float | None = ...,
         rank: _builtins.int = ...,
         agents: _abc.Iterable[Global___AgentStatus] | None = ...,
+        ran_ahead: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_objective", b"_objective", "bound", b"bound", "gap", b"gap", "objective", b"objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_objective", b"_objective", "_ran_ahead", b"_ran_ahead", "bound", b"bound", "gap", b"gap", "objective", b"objective", "ran_ahead", b"ran_ahead"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_objective", b"_objective", "agents", b"agents", "bound", b"bound", "gap", b"gap", "iteration", b"iteration", "objective", b"objective", "phase", b"phase", "rank", b"rank", "seconds", b"seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_objective", b"_objective", "_ran_ahead", b"_ran_ahead", "agents", b"agents", "bound", b"bound", "gap", b"gap", "iteration", b"iteration", "objective", b"objective", "phase", b"phase", "ran_ahead", b"ran_ahead", "rank", b"rank", "seconds", b"seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -653,12 +657,16 @@ class Status(_message.Message):
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
     _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
     _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    _WhichOneofReturnType__ran_ahead: _TypeAlias = _typing.Literal["ran_ahead"]  # noqa: Y015
+    _WhichOneofArgType__ran_ahead: _TypeAlias = _typing.Literal["_ran_ahead", b"_ran_ahead"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ran_ahead) -> _WhichOneofReturnType__ran_ahead | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015
 
