@@ -134,7 +134,7 @@ class Epoch:
     def _report(self, agent: Agent, report: Report) -> None:
         command, self._command = self._command, None
         if agent.rows is not None and agent.borrowed is not None:  # only the last command makes them
-            self._output.write_rows(self._overlap, agent.rows, agent.borrowed)
+            self._output.write_rows(self._overlap, agent.rows, agent.borrowed, agent.cuts)
         message = orchestrator_pb2.AgentMessage(epoch=self.number, report=encode_report(report))
         self._loop.call_soon_threadsafe(self._post, message)
         self._link(agent.neighbours)

@@ -10,6 +10,7 @@ from typing import Any
 from agentd._disclosures import Disclosures
 from agentd._exposure import HOLDERS_FOR_MASKS, Levels, Overlap
 from diagsdp._base.arrays import Array
+from diagsdp._base.cuts import Cuts
 from diagsdp._base.errors import ProtocolError, RunError
 from diagsdp._base.files import write_atomically
 from diagsdp._base.outcome import Rows
@@ -19,6 +20,7 @@ from diagsdp._hosts.work_folders import iso_time, read_stamp
 from diagsdp._method.features import COMPARISON_WARNING, leak_warning
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._proto.orchestrator_pb2 import Job
+from diagsdp._results.cuts_file import CUTS_FILE, write_cuts
 from diagsdp._results.folder import MULTIPLIERS_FILE, write_labels, write_rows
 from diagsdp._results.gather import NUMBERS_FILE, write_constraint_numbers
 from diagsdp._results.summary import SUMMARY_FILE
@@ -28,7 +30,16 @@ EXPOSURE_VERSION = 2
 EXPOSURE_FILE = "exposure.json"
 UNMATCHED_FILE = "unmatched.json"
 SHARED_FILE = "shared.csv"
-_RESULT_FILES = (SUMMARY_FILE, "assignment.csv", "factor.npy", "dual.npy", SHARED_FILE, MULTIPLIERS_FILE, NUMBERS_FILE)
+_RESULT_FILES = (
+    SUMMARY_FILE,
+    "assignment.csv",
+    "factor.npy",
+    "dual.npy",
+    SHARED_FILE,
+    MULTIPLIERS_FILE,
+    NUMBERS_FILE,
+    CUTS_FILE,
+)
 
 log = logging.getLogger(__name__)
 
@@ -92,13 +103,14 @@ class Output:
                 log.warning("%s", warning)
         self._try_to_write(EXPOSURE_FILE, self._exposure)
 
-    def write_rows(self, overlap: Overlap, rows: Rows, borrowed: tuple[Array, Array | None]) -> None:
+    def write_rows(self, overlap: Overlap, rows: Rows, borrowed: tuple[Array, Array | None], cuts: Cuts | None) -> None:
         if self._folder:
             part: Quadratic = overlap.holding.part
             if read_stamp(self._folder / EXPOSURE_FILE).get("job") != self._job:  # no rows without their stamp
                 self._write(EXPOSURE_FILE, self._exposure)
             write_rows(self._folder, rows)
             write_labels(self._folder / SHARED_FILE, *borrowed)
+            write_cuts(self._folder, cuts)
             write_constraint_numbers(self._folder, part.constraints.numbers if part.constraints else None)
 
     def write_verdict(self, text: str) -> None:

@@ -85,6 +85,7 @@ def _reads(bqm: Any, count: int, options: Options) -> Iterator[Result]:
     quadratic, limit = formulate(instance, problem, False), options.get("time_limit")
     again: Options = {**options, "warm_start": first.factor, "max_iterations": 0, "agents": None, "callback": None}
     again["exact"] = False  # The first read has the proof.
+    again["tighten"] = False
     again["verbose"] = False  # the same lines would come for every read
     for seed in np.random.default_rng(options.get("seed", 0)).integers(2**63, size=count - 1).tolist():
         if limit is not None and time.perf_counter() - started >= limit:

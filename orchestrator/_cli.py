@@ -37,6 +37,7 @@ def start(
     abs_tol: options.AbsTol = None,
     offset: options.Offset = None,
     balance: options.Balance = None,
+    tighten: options.Tighten = None,
     cardinality: options.Cardinality = None,
     groups: Groups = None,
     resolution: Resolution = None,
@@ -64,7 +65,13 @@ def start(
         from orchestrator._overlaps import describe_pairs
 
     config = load_orchestrator_config(config_path)
-    goal = {"offset": offset, "balance": balance, "cardinality": cardinality, "resolution": resolution}
+    goal = {
+        "tighten": tighten,
+        "offset": offset,
+        "balance": balance,
+        "cardinality": cardinality,
+        "resolution": resolution,
+    }
     limits = {
         "tol": tol,
         "abs_tol": abs_tol,

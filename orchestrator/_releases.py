@@ -23,6 +23,8 @@ def needs_of_job(problem: str, settings: Settings) -> dict[str, str]:
         needs[Feature.CONSTRAINTS] = f"`{'balance' if settings.balance else 'cardinality'}` is set"
     if settings.cardinality is not None and problem == "maxcut":
         needs[Feature.UNEQUAL_SIDES] = "`cardinality` is set for maxcut"
+    if settings.tighten:
+        needs[Feature.TIGHTENING] = "`tighten` is set"
     return needs
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from diagsdp._api.linear import round_here
 from diagsdp._api.processes import Child, Workspace, reserved_address
 from diagsdp._base.arrays import Array
+from diagsdp._base.cuts import join_cuts
 from diagsdp._base.errors import InputError, RunError
 from diagsdp._base.outcome import AgentProgress, Progress, Result, Rows
 from diagsdp._base.settings import Settings
@@ -22,6 +23,7 @@ from diagsdp._hosts.folder_writer import FolderWriter
 from diagsdp._hosts.names import LOOPBACK, ORCHESTRATOR, numbered_names
 from diagsdp._partition.parts import find_shared, locate_parts
 from diagsdp._problems.quadratic import Quadratic
+from diagsdp._results.cuts_file import read_cuts
 from diagsdp._results.folder import read_multipliers
 from diagsdp._results.gather import join_multipliers
 from diagsdp._results.summary import SUMMARY_FILE, read_summary
@@ -78,8 +80,11 @@ def run_local_cluster(
             common = summary.balance or summary.cardinality is not None
             multipliers = join_multipliers([read_multipliers(folder) for folder in folders], numbers, common)
             gathered = replace(gathered, multipliers=multipliers)
+        proof = None
+        if summary.relaxation_bound is not None:
+            proof = join_cuts(list(map(read_cuts, folders)), np.arange(len(quadratic.ids)))
     seconds = summary.seconds | {"total": time.perf_counter() - began}
-    result = Result(**vars(replace(summary, seconds=seconds)), **vars(gathered))
+    result = Result(**vars(replace(summary, seconds=seconds)), **vars(gathered), _proof=proof)
     return round_here(quadratic, settings, result, stop) if quadratic.linear else result
 
 

@@ -18,7 +18,7 @@ from diagsdp._base.outcome import Progress, Result
 from diagsdp._base.settings import EXACT_IS_ALONE, Settings, check_counts
 from diagsdp._console.decisions import show_decisions
 from diagsdp._method.agent import Agent
-from diagsdp._method.answer.optimality import is_proved
+from diagsdp._method.answer.optimality import is_proved, with_attainable_bound
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES
 from diagsdp._method.messages import Report
@@ -62,7 +62,12 @@ def run(
                 dense = quadratic.couplings.nnz > max(1e6, quadratic.size**2 / 20)
                 with blas_threads(threads if dense else 1):
                     result = _run_here(quadratic, settings, threads, warm_start, on_progress, stop)
-                    return _judged(result, quadratic, settings)
+                    result = _judged(result, quadratic, settings)
+                if settings.tighten:
+                    from diagsdp._api.cliques import with_cliques
+
+                    return with_cliques(result, quadratic, settings, stop)
+                return result
 
             from diagsdp._api.local_cluster import run_local_cluster
             from diagsdp._partition.partition import partition
@@ -79,7 +84,7 @@ def run(
 def _judged(result: Result, quadratic: Quadratic, settings: Settings) -> Result:
     """With the whole matrix at hand, more is known about `proved` than the coordinator could tell."""
     if result.relaxation_bound is not None:
-        return result
+        return with_attainable_bound(result, quadratic, settings)
     return replace(result, proved=is_proved(quadratic, result.value, result.bound, settings))
 
 
@@ -110,7 +115,9 @@ def _run_here(
             try:
                 command = commands.send([report])
             except StopIteration as done:
-                return Result(**vars(done.value), **vars(agent.rows))
+                return Result(
+                    **vars(done.value), **vars(agent.rows), _proof=agent.cuts.as_proof() if agent.cuts else None
+                )
 
 
 def _cores() -> int:

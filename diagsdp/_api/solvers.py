@@ -33,6 +33,7 @@ class _RunOptions(TypedDict, total=False):
     tol: float
     abs_tol: float | None
     exact: bool
+    tighten: bool
     balance: bool
     cardinality: int | None
     seed: int | None
@@ -75,6 +76,7 @@ def maxcut(
     - `tol`: the certified relative gap at which to stop (1e-4). `time_limit`, `max_iterations`: earlier stops.
     - `abs_tol`: also go on until the bound is this close to the relaxation. `offset`: a constant in the objective.
     - `exact`: go on by branch and bound, until the assignment is `proved` the best. That can take exponential time.
+    - `tighten`: add cutting planes. `bound` then holds for every assignment, and no longer for every X.
     - `seed`: one seed gives one result (0). `polish`: seconds to spend on a better assignment.
     - `agents`: solve across this many processes, under `algorithm` dsa or daa. `threads`: threads in each.
     - `rank` (auto, paper or a number) and `step` (auto or paper).

@@ -7,6 +7,6 @@ SEGMENT_TOL = 1e-2  # a mask has settled long before the gap reaches the solver'
 
 
 def refuse_changes_of_problem(settings: Settings, application: str) -> None:
-    for name in ("offset", "balance", "cardinality"):
+    for name in ("offset", "balance", "cardinality", "tighten"):
         if getattr(settings, name) != getattr(Settings(), name):
             raise InputError(f"{name} does not apply to {application}. Leave it out.")

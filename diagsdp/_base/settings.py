@@ -7,6 +7,7 @@ from typing import Literal
 
 from diagsdp._base.errors import InputError
 
+TIGHTEN_NEEDS_SPINS = "tighten is for maxcut, qubo, ising and a real sdp, and the problem is {}. Leave it out."
 MAX_AGENTS = 1024
 MAX_OFFSET = 1e300  # as for the sum of the weights, so that no figure overflows
 MAX_RANK = 2048
@@ -53,6 +54,7 @@ class Settings:
     offset: float = 0.0  # added to the user's objective, on top of a file's own constant
     balance: bool = False  # maxcut: the sides have equal sizes, or differ by one
     cardinality: int | None = None  # maxcut and qubo: the number of labels that are 1
+    tighten: bool = False  # add cutting planes, so that the bound holds for assignments only
     groups: int | Literal["auto"] = "auto"  # communities
     resolution: float = 1.0  # communities, as in networkx
     exact: bool = False  # go on by branch and bound, until the assignment is proved the best
@@ -75,6 +77,7 @@ class Settings:
             "offset": (_is_number(self.offset, -MAX_OFFSET, MAX_OFFSET), f"a number within ±{MAX_OFFSET:g}"),
             "balance": (self.balance in (False, True), "true or false"),
             "exact": (self.exact in (False, True), "true or false"),
+            "tighten": (self.tighten in (False, True), "true or false"),
             "cardinality": (self.cardinality is None or is_count(self.cardinality, 0), "a count, 0 or more"),
             "groups": (self.groups == "auto" or is_count(self.groups, 2), "auto or a whole number, 2 or more"),
             "resolution": (_is_positive(self.resolution), "a positive number"),
@@ -92,5 +95,7 @@ class Settings:
             raise InputError(f"cardinality is for qubo and maxcut, and the problem is {problem}. Leave it out.")
         if self.cardinality is not None and self.balance:
             raise InputError("balance and cardinality both set the sizes of the sides. Give one of them.")
+        if self.tighten and problem not in ("maxcut", "qubo", "ising", "sdp"):
+            raise InputError(TIGHTEN_NEEDS_SPINS.format(problem))
         if vertices is not None and (self.cardinality or 0) > vertices:
             raise InputError(f"cardinality cannot be {self.cardinality:,}. Give at most the {vertices:,} variables.")

@@ -10,6 +10,7 @@ from diagsdp._console.parsing import option
 Tol = Annotated[float | None, option("--tol", "GAP", "Stop at this certified relative gap. Default: 1e-4.")]
 AbsTol = Annotated[float | None, option("--abs-tol", "T", "Also go on until the bound is within T of the relaxation.")]
 Offset = Annotated[float | None, option("--offset", "C", "A constant in the objective.")]
+Tighten = Annotated[bool | None, option("--tighten", None, "Add cutting planes, for a closer bound on assignments.")]
 Balance = Annotated[bool | None, option("--balance", None, "maxcut: the two sides have equal sizes, or differ by one.")]
 Cardinality = Annotated[int | None, option("--cardinality", "K", "maxcut and qubo: exactly K labels are 1.")]
 TimeLimit = Annotated[float | None, option("--time-limit", "SECONDS", "Stop solving after this time.")]

@@ -185,6 +185,7 @@ class OrchestratorConfig(_DaemonConfig):
     abs_tol: float | None = None
     offset: float = 0.0
     balance: bool = False
+    tighten: bool = False
     cardinality: _Whole | None = None
     groups: Annotated[_Whole | str, Field(union_mode="left_to_right"), _AnyCase] = "auto"
     resolution: float = 1.0

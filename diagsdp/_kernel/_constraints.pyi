@@ -16,3 +16,14 @@ class Table:
     ) -> None: ...
 
 def products(x: Array, rows: Array, columns: Array, out: Array, /) -> None: ...
+def violated_cycles(
+    starts: Array,
+    columns: Array,
+    edge_of: Array,
+    x: Array,
+    sources: Array,
+    least_violation: float,
+    hop: float,
+    most_entries: int,
+    /,
+) -> tuple[bytes, bytes, bytes, bytes]: ...

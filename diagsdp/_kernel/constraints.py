@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from diagsdp._base.arrays import Array, Floats, Indices
-from diagsdp._kernel import _constraints
+from diagsdp._kernel import Matrix, _constraints
 
-__all__ = ["Table", "as_real", "products", "table_of"]
+__all__ = ["Table", "as_real", "products", "table_of", "violated_cycles"]
 
 Table: TypeAlias = _constraints.Table
 
@@ -33,3 +33,12 @@ def products(x: Array, rows: Indices, columns: Indices) -> Floats:
     out = np.empty(len(rows))
     _constraints.products(x, rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False), out)
     return out
+
+
+def violated_cycles(
+    graph: Matrix, edge_of: Indices, x: Floats, sources: Indices, limits: tuple[float, float, int]
+) -> list[Indices]:
+    """At most one cycle for each source: their sizes, and their rows, edges and signs in turn. See cycles.h."""
+    edge_of, sources = edge_of.astype(np.int32, copy=False), sources.astype(np.int32, copy=False)
+    found = _constraints.violated_cycles(graph.starts, graph.columns, edge_of, x, sources, *limits)
+    return [np.frombuffer(column, np.int32) for column in found]

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 from diagsdp._base.arrays import Array
+from diagsdp._base.cuts import Cuts
 from diagsdp._base.outcome import Rows
 from diagsdp._method.answer.agent import Answer
 from diagsdp._method.answer.commands import AnswerCommand
@@ -31,15 +32,18 @@ from diagsdp._method.setup.agent import Setup
 from diagsdp._method.setup.commands import SetupCommand
 from diagsdp._method.splitting.agent import SplittingSolver
 from diagsdp._method.splitting.commands import SplittingCommand
+from diagsdp._method.tightening.agent import Tightener
+from diagsdp._method.tightening.commands import TighteningCommand
 
 _S = TypeVar("_S")
 # The agent's side of each stage that needs nothing from another stage, by the base class of its commands.
-_STAGES: dict[type, Callable[[Setup], Sweeper | Prover | Replicas | Phases | Groups]] = {
+_STAGES: dict[type, Callable[[Setup], Sweeper | Prover | Replicas | Phases | Groups | Tightener]] = {
     DescentCommand: Sweeper,
     CertificateCommand: Prover,
     RoundingCommand: Replicas,
     PhasesCommand: Phases,
     GroupsCommand: Groups,
+    TighteningCommand: Tightener,
 }
 
 
@@ -66,6 +70,11 @@ class Agent:
     def borrowed(self) -> tuple[Array, Array] | None:
         """The ids and labels of the indices that the agent holds but does not own."""
         return self._answer.borrowed
+
+    @property
+    def cuts(self) -> Cuts | None:
+        """Its share of the proof by cutting planes."""
+        return self._stage(Tightener).held if Tightener in self._stages else None
 
     @property
     def neighbours(self) -> frozenset[int]:

@@ -59,7 +59,10 @@ class Coordinator:
         ledger.bound = certified.bound
 
         ledger.enter("rounding")
-        assignment = yield from strategy.rounding.finish(descent.objective, certified.bound)
+        if tightening := strategy.tightening:
+            assignment = yield from tightening.run(strategy.best.bound)
+        else:
+            assignment = yield from strategy.rounding.finish(descent.objective, certified.bound)
         value = assignment.value
         warnings = [advice_on_stalling(scale, settings, certified.infeasibility)] if status == "stalled" else []
         if strategy.why_in_step:
@@ -73,7 +76,7 @@ class Coordinator:
         are_spins = job.problem in SPIN_PROBLEMS and not scale.complex
         seconds = ledger.times()
         ledger.enter("done")
-        return Summary(
+        summary = Summary(
             status="interrupted" if ledger.interrupted else status,
             problem=job.problem,
             sense="maximize" if job.maximize else "minimize",
@@ -102,3 +105,4 @@ class Coordinator:
             cardinality=None if settings.cardinality is None else int(settings.cardinality),
             infeasibility=certified.infeasibility,
         )
+        return tightening.amended(summary) if tightening else summary

@@ -12,6 +12,7 @@ class Feature(StrEnum):
     BOUNDARY = "boundary"  # the proofs that need few exchanges
     BIFURCATION = "bifurcation"  # rounding by simulated bifurcation, and the local search that follows it
     FINISHING = "finishing"  # an earlier bound can be kept, and an agent that is alone has the second-order method
+    TIGHTENING = "tightening"  # cutting planes
     COMPLEX = "complex"
     CONSTRAINTS = "constraints"
     UNEQUAL_SIDES = "unequal_sides"  # a cardinality for maxcut

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from diagsdp._base.arrays import Array
+from diagsdp._base.cuts import join_cuts
 from diagsdp._base.errors import ProtocolError
 from diagsdp._base.outcome import Progress, Result, Summary
 from diagsdp._base.record import record
@@ -19,6 +20,7 @@ from diagsdp._method.agent import Agent
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.messages import Command, Packet, Pause, Report
+from diagsdp._method.messages.base import expect
 from diagsdp._method.setup.agent import Setup
 from diagsdp._method.strategy import Job
 from diagsdp._method.topology import find_topology
@@ -107,6 +109,8 @@ class Simulation:
         }
         if summary.infeasibility is not None:
             rows["multipliers"] = self._join_multipliers([share["multipliers"] for share in shares])
+        if summary.relaxation_bound is not None:
+            rows["_proof"] = join_cuts([expect(agent.cuts) for agent in self.agents], rows["ids"])
         return Result(**(vars(summary) | rows))
 
     def _join_multipliers(self, lists: list[Array]) -> Array:

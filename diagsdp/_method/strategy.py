@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from diagsdp._base.errors import InputError
 from diagsdp._base.record import record
-from diagsdp._base.settings import Settings
+from diagsdp._base.settings import TIGHTEN_NEEDS_SPINS, Settings
 from diagsdp._method import costs, tuning
 from diagsdp._method.answer.coordinator import BestBound
 from diagsdp._method.certificate.coordinator import Certifier
@@ -28,6 +29,7 @@ from diagsdp._method.plan import Order, Pace, Plan
 from diagsdp._method.rounding.coordinator import Rounding, SpinRounding
 from diagsdp._method.setup.commands import Arranged
 from diagsdp._method.setup.coordinator import set_up
+from diagsdp._method.tightening.coordinator import Tightening
 from diagsdp._method.topology import Topology
 
 
@@ -46,6 +48,7 @@ class Strategy:
     descent: Descent
     certifier: Certifier
     rounding: Rounding
+    tightening: Tightening | None
     best: BestBound
     most_rank: int
     safe_rank: int  # from this rank on, a local minimum is generically global
@@ -77,10 +80,12 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
     ledger.descent = descent
     interior_seconds = costs.interior_seconds(plan, settings.tol) if has_interior else math.inf
     has_admm = has_interior and Feature.SPLITTING in features and settings.rank == "auto"
+    certifier, rounding = _certifier_for(plan, features, ledger), _rounding_for(plan, job, ledger)
     return Strategy(
         descent=descent,
-        certifier=_certifier_for(plan, features, ledger),
-        rounding=_rounding_for(plan, job, ledger),
+        certifier=certifier,
+        rounding=rounding,
+        tightening=Tightening(descent, certifier, cast("SpinRounding", rounding), ledger) if settings.tighten else None,
         best=(BestBound if is_recent else LastBoundOnly)(scale, ledger),
         most_rank=most_rank,
         safe_rank=safe_rank,
@@ -103,6 +108,10 @@ def _plan(job: Job) -> Commands[Plan]:
     if plan.scale.complex:
         _require(job, Feature.COMPLEX)
     settings.check_for(job.problem, plan.scale.vertices)
+    if settings.tighten:
+        _require(job, Feature.TIGHTENING)
+        if plan.scale.complex:
+            raise InputError(TIGHTEN_NEEDS_SPINS.format("complex"))
     if plan.links and unordered and settings.step != "paper":
         plan = replace(plan, pace=_pace_for(plan, arranged, phases))
     if has_constraints(settings, plan):

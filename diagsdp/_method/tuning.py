@@ -202,6 +202,35 @@ NEARLY_ACTIVE = 0.05
 # It ends when a pass moves by this share of ADMM's last step, or after this many passes.
 PROJECTION_ACCURACY, PROJECTION_PASSES = 0.05, 30
 
+# ---- Cutting planes (tightening/)
+
+# A round looks for a cycle from this share of the rows, and at least so many. A search visits so many entries of M.
+CYCLE_SOURCE_SHARE, CYCLE_LEAST_SOURCES, CYCLE_SEARCH_ENTRIES = 0.3, 500, 700
+# A cycle must be violated by the first. The second is added to each edge's length, which favours short cycles.
+CYCLE_VIOLATION, CYCLE_HOP = 0.02, 0.01
+# An inequality is dropped once its multiplier is 0, and its estimate is below this share of its penalty.
+CYCLE_DEAD = 0.003
+# A cycle's penalty is this multiple of its mean weight over its length. This share of it counts as curvature.
+CUT_PENALTY, CYCLE_CURVATURE = 1.5, 0.7
+# A round's heavy-ball steps: their number, size and friction, and the share of the way that the multipliers move.
+CUT_STEPS, CUT_STEP_SIZE, CUT_FRICTION, CUT_RATE = 20, 1.6, 0.2, 0.1
+# Between these numbers of rounds, they end when their last third has brought under this share of the whole gain.
+CUT_LEAST_ROUNDS, CUT_MOST_ROUNDS, CUT_LEAST_GAIN = 12, 300, 0.002
+# The finish takes this share of the steps so far, and at least this many.
+CUT_FINISH_SHARE, CUT_FINISH_STEPS = 0.25, 150
+# Its friction, and its share of the penalty.
+CUT_FINISH_FRICTION, CUT_FINISH_SOFTENING = 0.07, 0.12
+# The proof may give up this share of the gain.
+CUT_SHIFT_SHARE = 1e-4
+# If it gives up this multiple of that, the finish goes on for this factor more steps, up to so many times in all.
+CUT_SHIFT_SLACK, CUT_FINISH_GROWTH, CUT_FINISHES = 20, 1.5, 4
+# On up to this many rows, one process goes on with triangles and odd cliques on all pairs (_api/cliques.py).
+CLIQUE_ROWS = 300
+# After the proof, weights are changed by up to this share. V is then rounded so many times, each after so many rounds.
+DIVE_PERTURBATION, DIVE_ROUNDINGS, DIVE_ROUNDS = 0.05, 6, 5
+# That ends early once a round changes the objective by less than this share of the tolerance.
+DIVE_SETTLED = 0.002
+
 # ---- The certificate (certificate/)
 
 # The fewest steps of a filter that are worth a command, or a look at Lanczos's coefficients.

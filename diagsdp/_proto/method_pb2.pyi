@@ -21,6 +21,7 @@ from diagsdp._proto import rounding_pb2 as _rounding_pb2
 from diagsdp._proto import search_pb2 as _search_pb2
 from diagsdp._proto import setup_pb2 as _setup_pb2
 from diagsdp._proto import splitting_pb2 as _splitting_pb2
+from diagsdp._proto import tightening_pb2 as _tightening_pb2
 from diagsdp._proto.answer_pb2 import Finish as Finish
 from diagsdp._proto.answer_pb2 import Hold as Hold
 from diagsdp._proto.answer_pb2 import Keep as Keep
@@ -65,6 +66,9 @@ from diagsdp._proto.setup_pb2 import Begin as Begin
 from diagsdp._proto.setup_pb2 import Survey as Survey
 from diagsdp._proto.splitting_pb2 import AdmmSteps as AdmmSteps
 from diagsdp._proto.splitting_pb2 import AdoptAdmm as AdoptAdmm
+from diagsdp._proto.tightening_pb2 import CutSteps as CutSteps
+from diagsdp._proto.tightening_pb2 import HoldCuts as HoldCuts
+from diagsdp._proto.tightening_pb2 import RestoreWeights as RestoreWeights
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 import builtins as _builtins
@@ -124,6 +128,9 @@ class Command(_message.Message):
     KICK_FIELD_NUMBER: _builtins.int
     ADMM_STEPS_FIELD_NUMBER: _builtins.int
     ADOPT_ADMM_FIELD_NUMBER: _builtins.int
+    CUT_STEPS_FIELD_NUMBER: _builtins.int
+    HOLD_CUTS_FIELD_NUMBER: _builtins.int
+    RESTORE_WEIGHTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def survey(self) -> _setup_pb2.Survey: ...
     @_builtins.property
@@ -208,6 +215,12 @@ class Command(_message.Message):
     def admm_steps(self) -> _splitting_pb2.AdmmSteps: ...
     @_builtins.property
     def adopt_admm(self) -> _splitting_pb2.AdoptAdmm: ...
+    @_builtins.property
+    def cut_steps(self) -> _tightening_pb2.CutSteps: ...
+    @_builtins.property
+    def hold_cuts(self) -> _tightening_pb2.HoldCuts: ...
+    @_builtins.property
+    def restore_weights(self) -> _tightening_pb2.RestoreWeights: ...
     def __init__(
         self,
         *,
@@ -253,12 +266,15 @@ class Command(_message.Message):
         kick: _rounding_pb2.Kick | None = ...,
         admm_steps: _splitting_pb2.AdmmSteps | None = ...,
         adopt_admm: _splitting_pb2.AdoptAdmm | None = ...,
+        cut_steps: _tightening_pb2.CutSteps | None = ...,
+        hold_cuts: _tightening_pb2.HoldCuts | None = ...,
+        restore_weights: _tightening_pb2.RestoreWeights | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_ahead", b"sweep_ahead", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "cut_steps", b"cut_steps", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "hold_cuts", b"hold_cuts", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "restore_weights", b"restore_weights", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_ahead", b"sweep_ahead", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_ahead", b"sweep_ahead", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adapt", b"adapt", "admm_steps", b"admm_steps", "adopt", b"adopt", "adopt_admm", b"adopt_admm", "anneal", b"anneal", "arrange", b"arrange", "begin", b"begin", "blend", b"blend", "command", b"command", "cut_steps", b"cut_steps", "enforce", b"enforce", "factor", b"factor", "filter", b"filter", "finish", b"finish", "follow", b"follow", "gauge", b"gauge", "glide", b"glide", "graft", b"graft", "hold", b"hold", "hold_cuts", b"hold_cuts", "keep", b"keep", "keep_groups", b"keep_groups", "keep_phases", b"keep_phases", "kick", b"kick", "lanczos", b"lanczos", "measure", b"measure", "narrow", b"narrow", "normalize", b"normalize", "number_groups", b"number_groups", "pose", b"pose", "price", b"price", "project", b"project", "quench", b"quench", "refine", b"refine", "regroup", b"regroup", "reshape", b"reshape", "restart", b"restart", "restore_weights", b"restore_weights", "seed_groups", b"seed_groups", "squeeze", b"squeeze", "survey", b"survey", "sweep", b"sweep", "sweep_ahead", b"sweep_ahead", "sweep_async", b"sweep_async", "together", b"together", "weigh", b"weigh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos", "together", "glide", "adapt", "hold", "follow", "adopt", "gauge", "pose", "enforce", "price", "restart", "sweep_ahead", "narrow", "squeeze", "keep_phases", "weigh", "normalize", "seed_groups", "blend", "regroup", "keep_groups", "number_groups", "quench", "refine", "kick", "admm_steps", "adopt_admm"]  # noqa: Y015
+    _WhichOneofReturnType_command: _TypeAlias = _typing.Literal["survey", "begin", "arrange", "reshape", "sweep", "sweep_async", "measure", "filter", "factor", "keep", "project", "anneal", "graft", "finish", "lanczos", "together", "glide", "adapt", "hold", "follow", "adopt", "gauge", "pose", "enforce", "price", "restart", "sweep_ahead", "narrow", "squeeze", "keep_phases", "weigh", "normalize", "seed_groups", "blend", "regroup", "keep_groups", "number_groups", "quench", "refine", "kick", "admm_steps", "adopt_admm", "cut_steps", "hold_cuts", "restore_weights"]  # noqa: Y015
     _WhichOneofArgType_command: _TypeAlias = _typing.Literal["command", b"command"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_command) -> _WhichOneofReturnType_command | None: ...
 

@@ -56,6 +56,9 @@ from diagsdp._proto.setup_pb2 import Begin as Begin
 from diagsdp._proto.setup_pb2 import Survey as Survey
 from diagsdp._proto.splitting_pb2 import AdmmSteps as AdmmSteps
 from diagsdp._proto.splitting_pb2 import AdoptAdmm as AdoptAdmm
+from diagsdp._proto.tightening_pb2 import CutSteps as CutSteps
+from diagsdp._proto.tightening_pb2 import HoldCuts as HoldCuts
+from diagsdp._proto.tightening_pb2 import RestoreWeights as RestoreWeights
 from grpc import aio as _aio
 import abc as _abc_1
 import grpc as _grpc

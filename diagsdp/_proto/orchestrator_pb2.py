@@ -67,6 +67,10 @@ try:
   diagsdp_dot___proto_dot_splitting__pb2 = diagsdp_dot___proto_dot_method__pb2.diagsdp_dot___proto_dot_splitting__pb2
 except AttributeError:
   diagsdp_dot___proto_dot_splitting__pb2 = diagsdp_dot___proto_dot_method__pb2.diagsdp._proto.splitting_pb2
+try:
+  diagsdp_dot___proto_dot_tightening__pb2 = diagsdp_dot___proto_dot_method__pb2.diagsdp_dot___proto_dot_tightening__pb2
+except AttributeError:
+  diagsdp_dot___proto_dot_tightening__pb2 = diagsdp_dot___proto_dot_method__pb2.diagsdp._proto.tightening_pb2
 from diagsdp._proto import relay_pb2 as diagsdp_dot___proto_dot_relay__pb2
 
 

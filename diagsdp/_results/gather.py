@@ -3,19 +3,21 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.cuts import join_cuts
 from diagsdp._base.errors import InputError
 from diagsdp._base.files import write_atomically
 from diagsdp._base.ids import id_texts
 from diagsdp._base.npy import parse_npy
 from diagsdp._base.outcome import Result, Rows, Summary
 from diagsdp._base.text import Note, counted, printable, read_text, shown, unreadable
+from diagsdp._results.cuts_file import read_cuts
 from diagsdp._results.folder import read_rows, write_result
 from diagsdp._results.summary import SUMMARY_FILE, read_summary, read_summary_json
 
@@ -51,6 +53,11 @@ def gather(paths: Sequence[Path], out: Path, note: Note) -> Result:
     summary._particulars.pop("agent", None)
     agents = _in_job_order([folder for folder in folders if folder.has_rows], summary)
     result = Result(**vars(summary), **vars(_join(agents, summary)))
+    if summary.relaxation_bound is not None:
+        try:
+            result = replace(result, _proof=join_cuts([read_cuts(folder.path) for folder in agents], result.ids))
+        except KeyError as error:
+            raise _mixed_up(f"a cutting plane has the id {shown(error.args[0])}, which none of them owns") from None
     if unstamped := [str(folder.path) for folder in folders if folder.job is None]:
         note(f"No job id is in {', '.join(unstamped)}, so only `diagsdp verify` can tell that all are of one job.")
     write_result(out, result)

@@ -21,6 +21,7 @@ from diagsdp._method.phases.commands import PhasesCommand
 from diagsdp._method.rounding.commands import RoundingCommand
 from diagsdp._method.setup.commands import SetupCommand
 from diagsdp._method.splitting.commands import SplittingCommand
+from diagsdp._method.tightening.commands import TighteningCommand
 from diagsdp._method.topology import Group, Seat
 from diagsdp._proto import method_pb2, orchestrator_pb2, report_pb2
 from diagsdp._wire.records import fields_of, values_of
@@ -31,6 +32,7 @@ _STAGES = (
     ConstraintCommand,
     InteriorCommand,
     SplittingCommand,
+    TighteningCommand,
     CertificateCommand,
     RoundingCommand,
     PhasesCommand,

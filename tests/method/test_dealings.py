@@ -39,6 +39,7 @@ JOBS = {
     "three groups": Job("communities", {"groups": 3}, size=24, edges=60),
     "cardinality": Job("maxcut", {"cardinality": 9, "tol": 0.1}, size=24, edges=60),
     "sparse constraints": Job("sdp", {"max_iterations": 60}, size=24, edges=60, constraints=3, shuffled=True),
+    "cutting planes": Job(settings={"tighten": True}, size=20, edges=40, private=30),
     "daa": Job(settings={"algorithm": "daa", "staleness": 8}, overlap=0.6, network=replace(UNEVEN, stall_chance=0.1)),
     "earlier releases' daa": Job(
         settings={"algorithm": "daa", "staleness": 8},
@@ -72,6 +73,8 @@ def transcripts(name):
         patch.setattr(tuning, "SHAPE_RANK", (100, 0))
         patch.setattr(tuning, "HIGH_UTILIZATION", -1)
         patch.setattr(tuning, "FIRST_CHECKS", ((100, 0.0),))
+        for few in ("CUT_LEAST_ROUNDS", "CUT_MOST_ROUNDS", "CUT_FINISHES", "DIVE_ROUNDINGS", "DIVE_ROUNDS"):
+            patch.setattr(tuning, few, 2 if few.startswith("CUT") and "ROUNDS" in few else 1)
         for shortened in ("PERTURBATION_COMMANDS", "PERTURBATION_STEPS", "BIFURCATION_STEPS", "GROUP_MOVE_ROUNDS"):
             patch.setattr(tuning, shortened, min(getattr(tuning, shortened), 2 if "COMMANDS" in shortened else 8))
         if name == "daa":

@@ -84,6 +84,18 @@ def is_proved(problem: Quadratic, value: float | None, bound: float, settings: S
     return bool(distance + _ROUNDING * mass < lattice.step) or (is_near and not lattice.is_whole)
 
 
+def with_attainable_bound(result: Result, problem: Quadratic, settings: Settings) -> Result:
+    """A bound on assignments, moved to the nearest value that one can have, and whether it proves the result's."""
+    bound, value = result.bound, result.value
+    if value is not None and (lattice := lattice_of(problem.couplings)):
+        mass = 2 * problem.weight + float(np.abs(problem.diagonal).sum()) + abs(value)
+        distance = abs(bound - value)
+        steps = (distance + _ROUNDING * mass) // lattice.step
+        if steps * lattice.step < distance:
+            bound = value + math.copysign(steps * lattice.step, bound - value)
+    return with_tree_proof(result, problem, result._proof, bound, is_proved(problem, value, bound, settings))
+
+
 def with_tree_proof(result: Result, problem: Quadratic, proof: TreeProof | None, bound: float, proved: bool) -> Result:
     """`result` with a bound on assignments, which `proof` shows. Its own bound, on every X, is kept beside that.
 

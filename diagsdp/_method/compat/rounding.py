@@ -32,7 +32,7 @@ class FirstReleaseRounding(SpinRounding):
         yield from self._anneal(count, tuning.ANNEALING_TEMPERATURES, lambda: False)
         speed = self._shortened(tuning.ANNEALING_SWEEPS) / self._seconds_since(started)
         yield from self._reheat(self._ledger.clock() + self._settings.polish, speed)
-        return (yield from self._evaluate())
+        return (yield from self.evaluate())
 
 
 class OrderedAnnealer(Annealer):

@@ -91,7 +91,7 @@ class SparseConstraints:
         # The penalties ρ_k are scaled so that together they add about Σ_l |M_jl| to the curvature of row j.
         weights = site.matrix.row_sums(site.matrix.magnitudes()) + site.constants.floor
         overlap = self._row_sums.T @ (self._row_sums.sum(axis=1) / weights)
-        self._penalties: Floats = self.depends_on_x / _round_up(np.where(self.depends_on_x, 1.4 * overlap, 1.0))
+        self._penalties: Floats = self.depends_on_x / round_up(np.where(self.depends_on_x, 1.4 * overlap, 1.0))
         self._estimates = np.zeros(count)  # λ, the running estimates of the optimal multipliers.
         self.multipliers = np.zeros(count)  # μ = λ − ρ·residual, clipped to its sign. These are in the weights.
 
@@ -134,7 +134,7 @@ class SparseConstraints:
 
     def curvature(self, penalty: float) -> Floats:
         """For each row, a bound on what the multipliers and the penalties add to Σ|M_jl|."""
-        return _round_up(self._row_sums @ (abs(self.multipliers) + 2 * penalty * self._penalties))
+        return round_up(self._row_sums @ (abs(self.multipliers) + 2 * penalty * self._penalties))
 
     def dual_correction(self) -> Floats:
         """For each row, what to subtract from y: the diagonal of Σ μ_k·A_k, plus a bound on the weights' rounding."""
@@ -142,11 +142,11 @@ class SparseConstraints:
         own = np.bincount(np.r_[self.rows, self.columns], np.r_[abs(self._own), abs(self._own)], size)
         magnitude = own + self._row_sums @ abs(self.multipliers) + abs(self.diagonals) @ abs(given)
         terms = 8 + np.diff(self._row_sums.indptr) + np.diff(self.diagonals.indptr)
-        correction: Floats = self.diagonals @ given + _round_up(sys.float_info.epsilon * terms * magnitude)
+        correction: Floats = self.diagonals @ given + round_up(sys.float_info.epsilon * terms * magnitude)
         return correction
 
 
-def _round_up(sizes: Floats) -> Floats:
+def round_up(sizes: Floats) -> Floats:
     """Round up to powers of two. A shared row's owner gets these numbers, and exact ones would reveal private data."""
     powers: Floats = np.ldexp((sizes > 0).astype(float), np.frexp(sizes)[1])
     return powers

@@ -49,7 +49,7 @@ class GroupRounding(Rounding):
         while not is_over():
             yield from self._try(finer, is_over)
         grouped = yield from ask(commands.NumberGroups(connected=not wanted))
-        yield from self._evaluate()
+        yield from self.evaluate()
         value = self._modularity.product(scale.objective(grouped.value))
         return Assignment(value, self._modularity.particulars(int(grouped.groups), bound))
 

@@ -35,7 +35,7 @@ class PhaseRounding(Rounding):
         while not self._is_tight() and not is_over():
             yield from self._try(next(stretches) * tuning.PHASE_FADING_SWEEPS, is_over)
         log.debug("rounded to phases in %d trials; the relaxation is tight: %s", self._trials, self._is_tight())
-        return (yield from self._evaluate())
+        return (yield from self.evaluate())
 
     def _sweeps(self, factors: list[float], omega: float) -> Squeeze:
         order = self._plan.pace.order

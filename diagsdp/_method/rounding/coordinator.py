@@ -46,7 +46,7 @@ class Rounding(ABC):
     def finish(self, relaxation: float, bound: float) -> Commands[Assignment]:
         """Do the rest. `relaxation` is V's scaled objective, and `bound` is in the user's objective."""
 
-    def _evaluate(self) -> Commands[Assignment]:
+    def evaluate(self) -> Commands[Assignment]:
         finished = yield from ask(Finish())
         return Assignment(None if finished.broken else self._plan.scale.objective(finished.value), {})
 
@@ -77,6 +77,15 @@ class SpinRounding(Rounding):
             yield from self._round_once()
 
     def finish(self, relaxation: float, bound: float) -> Commands[Assignment]:
+        yield from self.search()
+        return (yield from self.evaluate())
+
+    def round_again(self) -> Commands[None]:
+        """From another V, after `search`. The best assignment so far stays unless it is beaten."""
+        if not self._enumerates:
+            yield from self._round(tuning.BIFURCATION_STEPS if self._bifurcates else tuning.ANNEALING_EXCHANGES)
+
+    def search(self) -> Commands[None]:
         yield from self._round_once()
         if self._is_coupled:
             yield from self._perturb_while_it_pays()
@@ -88,7 +97,6 @@ class SpinRounding(Rounding):
             log.debug("no local search: all weights are of one size, which suits the annealing")
         if self._settings.polish and not self._enumerates:
             yield from self._polish(self._settings.polish)
-        return (yield from self._evaluate())
 
     def _round_once(self) -> Commands[None]:
         if self._annealing_seconds is not None:

@@ -49,6 +49,7 @@ class Purpose(IntEnum):
     POWERS = 3
     DITHER = 4
     SALT = 5
+    CYCLES = 6
 
 
 class Protocol(NamedTuple):

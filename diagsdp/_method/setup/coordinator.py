@@ -48,7 +48,7 @@ def set_up(
         masks=masked,
         vertices=vertices,
         diagonal_mass=survey.diagonal_mass or 0.0,
-        constrained=bool(survey.constraints),
+        constrained=bool(survey.constraints or settings.tighten),
     )
     arranged = yield from ask(Arrange())
 

@@ -1,5 +1,6 @@
 // The bindings of the work on sparse constraints.
 #include "binding.h"
+#include "cycles.h"
 #include "table.h"
 
 using namespace diagsdp;
@@ -29,6 +30,17 @@ template <class T> void bind_products(nb::module_ &m) {
 NB_MODULE(_constraints, m) {
   bind_products<float>(m);
   bind_products<double>(m);
+  m.def("violated_cycles", [](const Ints &starts, const Ints &columns, const Ints &edge_of, const In<double> &x, const Ints &sources,
+                              double least_violation, double hop, int most_entries) {
+    Cycles found;
+    {
+      nb::gil_scoped_release unlocked;
+      found = violated_cycles(graph(starts, columns), edge_of.data(), x.data(), sources.data(), int(sources.size()),
+                              {least_violation, hop, most_entries});
+    }
+    auto bytes = [](const std::vector<int32_t> &list) { return nb::bytes(reinterpret_cast<const char *>(list.data()), 4 * list.size()); };
+    return nb::make_tuple(bytes(found.sizes), bytes(found.rows), bytes(found.edges), bytes(found.signs));
+  });
   nb::class_<BoundTable>(m, "Table")
       .def(nb::init<Ints, Ints, In<double>, In<double>, In<int8_t>>(), exact, exact, exact, exact, exact)
       .def("project", [](const BoundTable &b, const Ints &chosen, const Out<double> &multipliers, const Out<double> &z, int passes,
