@@ -18,7 +18,9 @@ from scipy.sparse.csgraph import connected_components
 
 from diagsdp._base.settings import Settings
 from diagsdp._kernel import Matrix
+from diagsdp._method import tuning
 from diagsdp._method.certificate.slack import Slack
+from diagsdp._method.descent.paper_daa import PaperRounds
 from diagsdp._method.exchange.row_masks import add_masked, tally_exponent
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.groups import labels
@@ -179,8 +181,15 @@ def versions(dealing, old):
         for site in sites if old else ():
             site.exchange.masks.crowded_groups = []
 
+    def wait_for_no_rows(*arguments, take_rows=PaperRounds._take_rows):
+        take_rows(*arguments)
+        return True
+
+    # With so many shared rows today's DAA would take DSA's steps, so it is made to take its own.
+    forced = patch.multiple(tuning, LITTLE_UNORDERED=2.0, THICK_BOUNDARY=2.0, MOST_MASKED_AGENTS=2.0)
     settings = {"algorithm": "daa", "staleness": 8, "max_iterations": 40, "rank": 8}
-    view = View(dealing, old, network=_UNEVEN, arranged=let_run_ahead, **settings).run()
+    with patch.object(PaperRounds, "_take_rows", wait_for_no_rows) if old else forced:
+        view = View(dealing, old, network=_UNEVEN, arranged=let_run_ahead, **settings).run()
     site, ids, parties = view.sites[0], view.ids(0), range(1, len(dealing.holds))
     links, first = site.exchange.holders, site.layout.first_shared
     rows = np.zeros((min(len(view.received(Kind.GRADIENT, party)) for party in parties), *dealing.holds.shape[1:], 8))

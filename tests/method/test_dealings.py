@@ -49,7 +49,9 @@ JOBS = {
     ),
     "daa, private parts": Job(settings={"algorithm": "daa"}, size=20, edges=30, private=100, network=UNEVEN),
     "paper's dsa": Job(settings={"step": "paper", "max_iterations": 8}, size=12, edges=20),
-    "paper's daa": Job(settings={"step": "paper", "algorithm": "daa", "max_iterations": 8}, size=12, edges=20),
+    "paper's daa": Job(
+        settings={"step": "paper", "algorithm": "daa", "max_iterations": 8}, size=12, edges=20, network=UNEVEN
+    ),
 }
 
 _FIRST_RELEASE = "only with a daemon of 0.1.0, which has no masks"
