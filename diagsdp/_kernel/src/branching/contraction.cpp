@@ -132,7 +132,7 @@ uint64_t normalize(Clique &clique) {
   std::sort(clique.literals, clique.literals + clique.size);
   const int flip = clique.literals[0] & 1;
   uint64_t hash = 0;
-  for (int a = 0; a < clique.size; ++a) hash = Random{hash + (clique.literals[a] ^= flip)}.next();
+  for (int a = 0; a < clique.size; ++a) hash = Random{hash + (clique.literals[a] ^= flip)}.bits();
   return hash;
 }
 
@@ -165,7 +165,7 @@ Node child_node(const Model &model, const Node &node, const Contraction &own, Pa
   const int first = own.leaders[kept], second = own.leaders[gone];
   child.path.insert(child.path.end(), {first / 2, second / 2, sign_of(first ^ second ^ opposite)});
   child.proof = node.proof;
-  child.random = {Random{node.random.state + opposite}.next()};
+  child.random = {Random{node.random.state + opposite}.bits()};
 
   float *rows = child.factor.data();
   model.loops.add(1, opposite ? -1 : 1, rows + gone * kWidth, rows + kept * kWidth);

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "loops.h"
+#include "splitmix.h"
 
 namespace diagsdp {
 
@@ -72,20 +73,6 @@ template <class T> struct OnCacheLines {
   bool operator!=(const OnCacheLines &) const { return false; }
 };
 using Block = std::vector<float, OnCacheLines<float>>;
-
-// Steele, Lea and Flood's SplitMix64.
-struct Random {
-  uint64_t state;
-
-  uint64_t next() {
-    uint64_t z = state += 0x9e3779b97f4a7c15ULL;
-    z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9ULL;
-    z = (z ^ (z >> 27)) * 0x94d049bb133111ebULL;
-    return z ^ (z >> 31);
-  }
-  int below(int limit) { return int((next() >> 32) * uint64_t(limit) >> 32); }
-  float symmetric() { return float(next() >> 40) / (1 << 23) - 1; }
-};
 
 // A lower bound with its proof, in the terms of `Leaf` in _base/tree_proof.py. It holds for a node's descendants too.
 struct Certificate {

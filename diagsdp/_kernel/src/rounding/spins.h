@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "field.h"
+#include "splitmix.h"
 
 namespace diagsdp {
 
@@ -15,20 +16,6 @@ struct SpinModel {
   const bool *pinned;
   const double *u;
   double offset, limit;
-};
-
-// Steele, Lea and Flood's SplitMix64. Unlike the standard library's distributions, it is the same everywhere.
-struct Random {
-  uint64_t state;
-
-  uint64_t bits() {
-    uint64_t z = state += 0x9e3779b97f4a7c15ULL;
-    z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9ULL;
-    z = (z ^ (z >> 27)) * 0x94d049bb133111ebULL;
-    return z ^ (z >> 31);
-  }
-  int below(int count) { return int((bits() >> 32) * uint64_t(count) >> 32); }
-  double uniform() { return double((bits() >> 11) + 1) * 0x1p-53; }  // never 0
 };
 
 // A sum that also adds up its own rounding errors (Knuth's two-sum), so that large terms can cancel.
