@@ -19,6 +19,7 @@ from diagsdp._inputs.tables.outline import Outline, is_numeric, outline
 from diagsdp._inputs.tables.rewriting import as_plain_table
 from diagsdp._inputs.text.document import Document, is_count
 from diagsdp._inputs.text.numerals import to_float
+from diagsdp._inputs.unpacking import TooLarge
 from diagsdp._problems.instance import Instance
 
 _HEAD = 1 << 14  # characters that show a file's kind
@@ -41,6 +42,8 @@ def read_table(document: Document) -> Instance:
         return with_remarks(read_edge_list(outline(document), told=True), remarks)
     try:
         instance = _read_graph_or_matrix(replace(document, notes=list(document.notes)), widths)
+    except TooLarge:
+        raise
     except InputError:
         from diagsdp._inputs.graphs.neighbour_lists import may_be_adjacency_list, read_adjacency_list
 

@@ -26,6 +26,10 @@ _COMPRESSIONS = {
 }
 
 
+class TooLarge(InputError):
+    """No other way of reading the file is worth trying."""
+
+
 class Content(NamedTuple):
     data: bytes
     source: str  # its name in messages
@@ -86,7 +90,7 @@ def check_memory(source: str, needed: int, room: int | None = None) -> None:
 
 
 def out_of_memory(source: str) -> InputError:
-    return InputError(
+    return TooLarge(
         f"{source} is too large to be read in the memory allowed here, at most {machine_memory() / 1e9:,.1f} GB. "
         "Give it as a plain list of edges, which takes the least, use a larger machine, or give each agent a part."
     )
