@@ -18,12 +18,13 @@ from scipy.sparse.csgraph import connected_components
 from support.asynchrony import run_ahead_on_any_split
 from support.dealings import Job, Transcript
 
+from diagsdp._base.settings import Settings
 from diagsdp._method import tuning
 from diagsdp._method.features import ALL_FEATURES, Feature
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Merge, _rules
 from diagsdp._method.messages.commands import Together
-from diagsdp._method.simulator import Conditions
+from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._wire.codec import COMMANDS
 
 UNEVEN = Conditions(delay=2e-3, jitter=2e-3, sweep_seconds=(1e-3, 1.3e-3, 2e-3, 1.6e-3))
@@ -137,6 +138,18 @@ def test_the_groups_are_connected_and_have_the_reported_modularity():
     shares = adjacency.sum(axis=1) / adjacency.sum()
     assert result.value == pytest.approx((adjacency / adjacency.sum() - np.outer(shares, shares))[together].sum())
     assert connected_components(adjacency * together)[0] == len(set(result.assignment))
+
+
+def test_an_owner_s_row_sums_do_not_show_a_pair_that_several_parties_list():
+    def row_sums(parts):
+        simulation = Simulation(parts, Settings(max_iterations=0), trusted=False)
+        simulation.run()
+        return np.array(list(vars(simulation.agents[0]._setup.iterate.site.totals).values()))
+
+    job = Job(overlap=1.0)
+    whole = job.whole()
+    quarter = replace(whole, couplings=whole.couplings / 4, diagonal=whole.diagonal / 4, weight=whole.weight / 4)
+    np.testing.assert_allclose(row_sums([quarter] * 4), row_sums(job.parts(0)), rtol=1e-12)
 
 
 def test_the_comparison_finds_what_release_0_2_0_leaks():

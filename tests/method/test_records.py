@@ -20,13 +20,13 @@ def test_records_are_equal_by_class_and_value():
 def test_any_change_to_a_matrix_changes_its_fingerprint():
     """The last ones differ only in bits that the compact forms of an array do not have."""
 
-    def fingerprint(far, first, second, pooled=0.0, squares=0.0, salt=b""):
+    def fingerprint(far, first, second, pooled=0.0, salt=b""):
         half = sp.csr_array(((first, second), ([0, 1], [far, 2])), (70_000, 70_000))
         site = SimpleNamespace(matrix=Matrix.of(half), sigma=0.0, layout=SimpleNamespace(first_shared=0))
-        site.totals = SimpleNamespace(pooled=np.array([pooled]), pooled_squares=np.array([squares]))
+        site.totals = SimpleNamespace(pooled=np.array([pooled]))
         return tuple(Slack(site, salt).fingerprint(np.zeros(3), 0.5))
 
     cases = [(3, 1.0, 1.0), (3, 2.0, 2.0), (3, 1.0, 2.0), (3, 1.0, 2 + 1e-15), (3 + 2**16, 1.0, 1.0)]
     cases += [(3, 1.0, 1e300), (3, 1.0, 2e300), (3, 1.0, 1e-300), (3, 1.0, 2e-300)]
-    cases += [(3, 1.0, 1.0, *masked) for masked in ((1.0, 1.0), (1.0, 0.5), (2.0, 1.0), (0.0, 0.0, b"salt"))]
+    cases += [(3, 1.0, 1.0, *masked) for masked in ((1.0,), (0.5,), (2.0,), (0.0, b"salt"))]
     assert len({fingerprint(*case) for case in cases * 2}) == len(cases)

@@ -40,7 +40,7 @@ class Slack:
         """It is computed once. The weights change only with the constraints' multipliers, and then y changes too."""
         matrix, digest = self.site.matrix, hashlib.sha256(self._salt)
         if self.site.totals.pooled.any():
-            digest.update(np.array([self.site.totals.pooled, self.site.totals.pooled_squares]).data)
+            digest.update(np.ascontiguousarray(self.site.totals.pooled).data)
         for array in (matrix.starts, matrix.columns, matrix.weights, matrix.imaginary):
             if array is not None:
                 compact = _compact(array)

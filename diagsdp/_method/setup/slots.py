@@ -72,7 +72,6 @@ class Totals:
     leftover: Floats  # the part of `elsewhere` that joins two rows of one slot
     unordered: Floats  # the part of the mass that joins two shared rows, except their common owner's unmasked edges
     pooled: Floats  # the part of the mass on masked edges
-    pooled_squares: Floats  # Σ|M_jl|² over those edges
 
 
 @record
@@ -108,10 +107,10 @@ class Agreement:
         mass = matrix.row_sums(matrix.magnitudes()) / self._constants.scale
         if not (sharing.owners or sharing.holders):
             nothing = np.zeros(matrix.size)
-            return Totals(mass, diagonal, u, *[nothing] * 5)
+            return Totals(mass, diagonal, u, *[nothing] * 4)
         own = np.column_stack([mass, diagonal, u, self._unordered_mass()])
         others = yield from self._sum_and_colour(own)
-        on_pool, squares = others[:, 4:].T if pooled else np.zeros((2, matrix.size))
+        on_pool = others[:, 4] if pooled else np.zeros(matrix.size)
         others = others[:, :4] + on_pool[:, None] * [1, 0, 0, 1]
         total = own + others
         yield from self._tell_scales(total[:, 0])
@@ -121,7 +120,7 @@ class Agreement:
             for count in (*_DRAWS, 0):
                 self._move(np.flatnonzero(self._is_masked & (leftover > 0)), count)
                 leftover = yield from self._tell_slots()
-        return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3], on_pool, squares)
+        return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3], on_pool)
 
     def _sum_and_colour(self, own: Floats) -> Steps[Floats]:
         """Choose the slots of the owned rows, and return the sum of the other holders' tables."""
@@ -134,9 +133,9 @@ class Agreement:
         bounds = [_HEAVIEST, self._constants.diagonal_mass, self._constants.rank_one_mass, _HEAVIEST]
         terms: dict[int, Terms] = {}
         if pooled := self._pooled:
-            sizes = pooled.sizes(self._constants.scale)
-            terms = {1: pooled.diagonal, 2: pooled.u, 4: sizes, 5: Terms(sizes.rows, sizes.values**2)}
-            own, bounds = np.pad(own, ((0, 0), (0, 2))), [*bounds, _HEAVIEST, _HEAVIEST**2]
+            # Only sums that are linear in the weights may go here. Squares would show a pair that two parties list.
+            terms = {1: pooled.diagonal, 2: pooled.u, 4: pooled.sizes(self._constants.scale)}
+            own, bounds = np.pad(own, ((0, 0), (0, 1))), [*bounds, _HEAVIEST]
         units, step = np.array([math.ldexp(1, math.frexp(bound)[1]) for bound in bounds]), 2.0 ** tally_exponent(1.0)
 
         def in_units(values: Floats, column: int) -> Floats:
