@@ -20,7 +20,6 @@ from diagsdp._method.compat.rounding import FirstReleaseRounding
 from diagsdp._method.constraints.coordinator import ConstrainedDescent, has_constraints, pose
 from diagsdp._method.descent import ranks
 from diagsdp._method.descent.coordinator import Descent, HeavyBallDescent, PaperAsynchronous, RunningAhead, Synchronous
-from diagsdp._method.exchange.sums import MOST_DIRECT
 from diagsdp._method.features import Feature, MissingFeature
 from diagsdp._method.groups.coordinator import GroupRounding, weigh_network
 from diagsdp._method.ledger import Ledger, log
@@ -95,7 +94,7 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         interior_seconds=interior_seconds,
         admm_at=_admm_at(plan, interior_seconds) if has_admm else math.inf,
         most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,
-        safety_factor=_safety_factor_for(plan),
+        safety_factor=_safety_factor_for(plan.pace),
         why_in_step=obstacle,
     )
 
@@ -189,10 +188,7 @@ def _admm_at(plan: Plan, interior_seconds: float) -> float:
     return 0.0 if is_dense or seconds < tuning.ADMM_QUICK_SECONDS else tuning.INTERIOR_SHARE * seconds
 
 
-def _safety_factor_for(plan: Plan) -> float:
-    pace = plan.pace
-    if pace.latency_bound and plan.masked and len(plan.scale.sizes) > MOST_DIRECT:
-        return tuning.SAFETY_AMONG_MANY
+def _safety_factor_for(pace: Pace) -> float:
     if pace.order is Order.MOMENTUM:
         return tuning.SAFETY_WITH_MOMENTUM
     return tuning.SAFETY_ACROSS if pace.latency_bound else 1.0

@@ -23,8 +23,6 @@ RITZ_SLOPE, RITZ_MARGIN = 1.2, 1.35
 SAFETY_ACROSS = 1.6
 # The heavy ball converges linearly, so there a few more steps save many of the filter's.
 SAFETY_WITH_MOMENTUM = 2.2
-# Among so many agents that sums go through the first, each step of the filter takes twice the trips.
-SAFETY_AMONG_MANY = 2.8
 # The least and the most by which one failed proof multiplies the safety factor on later estimates.
 SAFETY_STEPS = (1.5, 6)
 # After a failed proof, the next comes at between these multiples of the sweeps so far, plus RETRY_SWEEPS.
