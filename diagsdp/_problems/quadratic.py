@@ -1,5 +1,6 @@
 """The one form that the method solves."""
 
+import math
 from dataclasses import dataclass
 
 import scipy.sparse as sp
@@ -56,6 +57,17 @@ class Quadratic:
     @property
     def is_complex(self) -> bool:
         return bool(self.couplings.dtype.kind == "c")
+
+    @property
+    def has_rounded_terms(self) -> bool:
+        """Whether a QUBO's linear terms may have lost digits on their way into the couplings to the anchor.
+
+        The couplings may then look like whole numbers although the user's weights are not.
+        """
+        if self.qubo_terms is None:
+            return False
+        digit = math.ulp(4 * float(abs(self.couplings.data).sum()))
+        return bool((self.qubo_terms[:-1] % (4 * digit)).any())  # A quarter of each term goes into a coupling.
 
     @property
     def labels_are_spins(self) -> bool:

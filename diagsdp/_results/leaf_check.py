@@ -286,7 +286,11 @@ def _bound_without_dual(piece: Piece, classes: Classes) -> tuple[float, float]:
     first, second, values = classes.contract(piece.couplings)
     charge = 0.0 if piece.is_exact else ROUNDOFF * (len(values) + 2 * _MOST_ENUMERATED + FEW) * piece.mass
     if size > _MOST_ENUMERATED:
-        return float(np.where(first == second, values, -np.abs(values)).sum()), charge
+        # Contraction makes couplings parallel, and those of opposite signs cancel.
+        keys = np.minimum(first, second).astype(np.int64) * size + np.maximum(first, second)
+        pairs, pair_of = np.unique(keys, return_inverse=True)
+        summed = _sums(pair_of, values, len(pairs))
+        return float(np.where(pairs // size == pairs % size, summed, -np.abs(summed)).sum()), charge
     spins = _assignments(size)
     if rows:
         sums = (spins @ matrix.T) * spins[:, [anchor]]

@@ -9,6 +9,7 @@ from diagsdp._base.errors import InputError
 from diagsdp._base.outcome import relative_gap
 from diagsdp._base.settings import MIN_TOL
 from diagsdp._base.text import Note, counted
+from diagsdp._problems.quadratic import Quadratic
 from diagsdp._results.claim import Claim, Fault, lines_of
 from diagsdp._results.folder import read_labels
 from diagsdp._results.objective import assignment_rows, constant_error, forming_errors
@@ -53,7 +54,7 @@ def check_optimality(claim: Claim, folder: Path, by_dual: ProvedBound, note: Not
                 note("Its dual was not refuted, but the problem is too large to prove it in full.")
             stated = max(stated, floor.stated)
             least, unproved = max((least, unproved), (floor.least, floor.unproved))
-        if not (claim.problem.is_complex or claim.problem.rank_one):
+        if _has_steps(claim.problem):
             least, earlier = raised_to_a_value(pair_terms(claim.problem.couplings), least), least
             unproved += (least - earlier) * bool(unproved)
         supported = max(least, min(stated, least + _MOST_EXCUSED * claim.problem.weight))
@@ -66,13 +67,18 @@ def check_optimality(claim: Claim, folder: Path, by_dual: ProvedBound, note: Not
     return faults, float(bound)
 
 
+def _has_steps(problem: Quadratic) -> bool:
+    """Whether whole couplings would mean that the user's objective takes only evenly spaced values."""
+    return not (problem.is_complex or problem.rank_one or problem.has_rounded_terms)
+
+
 def _constant(claim: Claim) -> tuple[float, float]:
     """What the minimized objective has beside s'Cs, and the rounding in that and in C."""
     problem = claim.problem
     mass = float(np.abs(problem.diagonal).sum())
     error = constant_error(claim) + ROUNDOFF * ((pairwise(problem.size) + FEW) * mass + FEW * abs(claim.summary.bound))
     constant = problem.constant + claim.sign * claim.summary.offset + float(problem.diagonal.sum())
-    is_exact = not (problem.is_complex or problem.rank_one) and value_step(pair_terms(problem.couplings))
+    is_exact = _has_steps(problem) and value_step(pair_terms(problem.couplings))
     return constant, error + (0.0 if is_exact else float(forming_errors(claim).sum()))
 
 
@@ -94,7 +100,7 @@ def _shows_the_best(claim: Claim, least: float, error: float) -> bool:
     problem, summary = claim.problem, claim.summary
     if summary.value is None:
         return False
-    if not (problem.is_complex or problem.rank_one) and (step := value_step(terms := pair_terms(problem.couplings))):
+    if _has_steps(problem) and (step := value_step(terms := pair_terms(problem.couplings))):
         spins = assignment_rows(problem, claim.rows.assignment)[:, 0]
         if raised_to_a_value(terms, least) >= terms.values @ (spins[terms.first] * spins[terms.second]):
             return True

@@ -69,3 +69,47 @@ def test_what_cannot_be_proved_is_refused(solved):
         diagsdp.solve(np.array([[0, 1j], [-1j, 0]]), exact=True)
     with pytest.raises(diagsdp.InputError, match="no constraint on the matrix"):
         diagsdp.solve(1 - np.eye(3), constraints=[(np.ones(3), ">=", 2)], exact=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"exact": True}, {"tighten": True}])
+def test_linear_terms_that_rounding_swallows_do_not_make_the_weights_whole(options):
+    result = diagsdp.qubo({(0, 1): 1e12, (0, 0): -1e-6, (1, 1): -2e-6}, abs_tol=1e-8, **options)
+    assert result.bound <= -2e-6
+    assert not result.proved
+
+
+def test_an_offset_that_cancels_a_huge_diagonal_leaves_the_proved_value_exact():
+    matrix = np.array([[1e17, 3, 0], [3, 0, -2], [0, -2, 1]])
+    result = diagsdp.solve(matrix, offset=-1e17, exact=True)
+    assert (result.value, result.bound, result.proved) == (-9, -9, True)
+
+
+def test_verify_lets_contracted_couplings_cancel(tmp_path):
+    matrix = np.zeros((21, 21))
+    for first, second, weight in [
+        (0, 1, 10.0),
+        (0, 5, 1000.0),
+        (0, 7, 10.0),
+        (0, 8, 100000000000.0),
+        (0, 10, 1000000000.0),
+        (1, 10, 10000000000.0),
+        (1, 15, 10.0),
+        (2, 18, 1000000.0),
+        (3, 5, 10000000.0),
+        (3, 19, 100000.0),
+        (4, 8, 1000.0),
+        (6, 11, 1.0),
+        (6, 17, 1.0),
+        (6, 20, 100000000000.0),
+        (7, 9, 100000.0),
+        (7, 15, 100000000000.0),
+        (7, 19, 100.0),
+        (10, 19, 1.0),
+        (13, 16, 100000000.0),
+        (15, 17, 1000000000.0),
+    ]:
+        matrix[first, second] = matrix[second, first] = weight
+    np.save(path := tmp_path / "matrix.npy", matrix)
+    flags = "--problem", "maxcut", "--minimize", "--balance", "--exact", "--seed", 1387, "--threads", 1
+    assert command("solve", path, *flags, "--out", tmp_path / "out").code == 0
+    assert command("verify", path, tmp_path / "out").code == 0

@@ -78,7 +78,7 @@ def is_proved(problem: Quadratic, value: float | None, bound: float, settings: S
         return is_near
     if not is_near and distance >= 8 * abs(couplings.data[0]):  # No step is larger, so most runs end here.
         return False
-    if (lattice := lattice_of(couplings)) is None:
+    if problem.has_rounded_terms or (lattice := lattice_of(couplings)) is None:
         return is_near
     mass = 2 * problem.weight + float(np.abs(problem.diagonal).sum()) + abs(value)
     return bool(distance + _ROUNDING * mass < lattice.step) or (is_near and not lattice.is_whole)
@@ -87,7 +87,7 @@ def is_proved(problem: Quadratic, value: float | None, bound: float, settings: S
 def with_attainable_bound(result: Result, problem: Quadratic, settings: Settings) -> Result:
     """A bound on assignments, moved to the nearest value that one can have, and whether it proves the result's."""
     bound, value = result.bound, result.value
-    if value is not None and (lattice := lattice_of(problem.couplings)):
+    if value is not None and not problem.has_rounded_terms and (lattice := lattice_of(problem.couplings)):
         mass = 2 * problem.weight + float(np.abs(problem.diagonal).sum()) + abs(value)
         distance = abs(bound - value)
         steps = (distance + _ROUNDING * mass) // lattice.step

@@ -77,7 +77,7 @@ class Closing:
         self._is_anchored = rows.size > len(problem.ids)
         is_constrained = np.bincount(rows.matrix.indices, minlength=rows.size) > 0
         is_constrained[-1] |= bool(rows)
-        self._lattice = lattice_of(self._couplings)
+        self._lattice = None if problem.has_rounded_terms else lattice_of(self._couplings)
         self._reduction = reduce(self._couplings, is_constrained, self._is_anchored)
         self._forest = Forest(self._reduction, rows, self._starting_spins(), effort)
         self._error = 0.0 if self._lattice else self._rounding_error()
@@ -157,12 +157,14 @@ class Closing:
 
     def _with_best_assignment(self) -> Result:
         start, problem, spins = self._start, self._problem, self._forest.spins()
+        if (earlier := self._starting_spins()) is not None:
+            # The relaxation's run added the diagonal and the offset one by one, which may lose more digits.
+            start = replace(start, value=self._objective(self._coupled(earlier)))
         if spins is None:
             return start
         if self._is_anchored:
             spins *= spins[-1]
         value = self._objective(self._coupled(spins))
-        earlier = self._starting_spins()
         if earlier is not None and self._coupled(earlier) <= self._coupled(spins):
             return start
         if problem.linear and not problem.linear.hold_at(spins):
