@@ -151,15 +151,17 @@ def _descent_for(plan: Plan, job: Job) -> tuple[type[Descent], str | None]:
         if damping_by_age_pays(plan, settings):
             return DampedByAge, None
         return _lock_step_for(plan, settings), "some daemon is of release 0.2.0, and needs an upgrade for that"
-    obstacle = _obstacle_to_running_ahead(plan, job.topology)
+    obstacle = _obstacle_to_running_ahead(plan, job.topology, settings.staleness)
     return _lock_step_for(plan, settings) if obstacle else RunningAhead, obstacle
 
 
-def _obstacle_to_running_ahead(plan: Plan, topology: Topology) -> str | None:
+def _obstacle_to_running_ahead(plan: Plan, topology: Topology, staleness: int | None) -> str | None:
     if plan.rank_one:
         return "each sweep needs a sum over all agents"
     if plan.pace.order is not Order.DAMPED or plan.pace.boundary >= tuning.THICK_BOUNDARY:
         return f"the boundary has {plan.pace.boundary:.0%} of the weight, and too many rows lie on it"
+    if staleness == 1 < plan.pace.private_sweeps:
+        return f"`staleness` is 1, and an iteration has {plan.pace.private_sweeps} sweeps"
     holders = {holder for group in topology.groups if len(group.holders) > 2 for holder in group.holders}
     if plan.masked and len(holders) > tuning.MOST_MASKED_AGENTS * len(topology.names):
         return f"{len(holders)} of {len(topology.names)} agents hold masked rows, which have to stay in step"

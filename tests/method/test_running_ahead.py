@@ -58,7 +58,7 @@ def test_on_time_daa_takes_the_very_steps_of_dsa(network):
     assert daa.seconds["solve"] <= dsa.seconds["solve"] + 2.01 * network.delay
 
 
-@pytest.mark.parametrize("bound", [1, 5, 1000])
+@pytest.mark.parametrize("bound", [2, 5, 1000])
 def test_no_row_moves_on_an_old_value(bound):
     """No edge joins two shared rows of these strips. An old value would make a step gain less than it reports."""
     settings, network = replace(DAA, staleness=bound, max_iterations=80), replace(STALLS, jitter=0.003)
@@ -104,7 +104,7 @@ def test_beside_masked_rows_the_other_links_run_ahead():
     assert result.ran_ahead > 0.1
 
 
-@pytest.mark.parametrize("cause", ["boundary", "sum over all", "masked rows", "constraints", "0.2.0"])
+@pytest.mark.parametrize("cause", ["boundary", "sum over all", "masked rows", "constraints", "0.2.0", "staleness"])
 def test_the_result_says_why_nothing_ran_ahead(cause):
     random, settings, options = np.random.default_rng(0), replace(DAA, tol=1e-2, max_iterations=8), {}
     parts = same_vertices(quadratic_of(random_matrix(random, 20)), 3, random)
@@ -116,6 +116,8 @@ def test_the_result_says_why_nothing_ran_ahead(cause):
         parts, options = build_parts(quadratic_of(spin_glass(40)), 4, quarter), {"trusted": False}
     elif cause == "constraints":
         parts, settings = partition(cut_quadratic(spin_glass(6)), 2), replace(settings, balance=True)
+    elif cause == "staleness":
+        parts, settings = strips(42, 3), replace(settings, staleness=1)
     elif cause == "0.2.0":
         options = {"features": ALL_FEATURES - {Feature.RUNNING_AHEAD}}
     result = Simulation(parts, settings, STALLS, **options).run()

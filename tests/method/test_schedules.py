@@ -18,7 +18,7 @@ from diagsdp._method.simulator import Conditions, Simulation
 from diagsdp._partition.partition import partition
 from diagsdp._problems.quadratic import RankOne
 
-QUICK_SEEDS = {*range(16), 435}  # 435 fails five proofs in a row while it still converges
+QUICK_SEEDS = {*range(16), 21, 435}  # In 21 rows miss their turns. 435 fails five proofs while it still converges.
 
 
 @pytest.mark.parametrize(

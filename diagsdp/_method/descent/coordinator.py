@@ -251,6 +251,10 @@ class RunningAhead(Synchronous):
     _has_stalls = False  # in the last block
     _share_done = 1.0  # the share of the last block's sweeps that the mean agent did
     _is_damping = False
+    _is_in_doubt = False  # whether the decreases may be small only because some rows have had no turn
+
+    def on_failed_proof(self) -> None:
+        self._is_in_doubt = self._has_stalls
 
     def damp(self, long: bool) -> Commands[None]:
         self._is_damping = True  # An agent that stopped early would be left with its rows oscillating.
@@ -260,14 +264,18 @@ class RunningAhead(Synchronous):
     def _block(self) -> Commands[None]:
         length = self._block_length()
         omegas = self._omegas(length)
-        if self._has_stalls:
+        if self._has_stalls and not self._is_in_doubt:
             # A block ends by waiting for all agents, so it goes on as far towards the first proof as it safely can.
             # The shift falls about as 1/k², and 2 − ω follows Nesterov's 1/k meanwhile.
             left = min(self.iteration * (math.sqrt(self._excess) - 1), tuning.STALLED_BLOCKS * length)
             gap = (2 - omegas[-1]) * (self.iteration + length)
             omegas += [min(2 - gap / (self.iteration + k), tuning.MOST_OMEGA) for k in range(length, int(max(left, 0)))]
             self.relaxation.omega = omegas[-1]
-        decreases = yield from self._sweep(omegas)
+        if not self._is_in_doubt:
+            decreases = yield from self._sweep(omegas)
+        if self._is_in_doubt or (self._has_stalls and self.is_at_rest and self._within_limit(1)):
+            # A row whose holders are never on time together does not move. In step, every row does.
+            decreases, self._is_in_doubt = (yield from super()._sweep(omegas[:length])), False
         self._watch_for_rest()
         self._adapt_omega(decreases, self.plan.pace.private_sweeps * self._share_done, length)
 
