@@ -135,7 +135,9 @@ def test_an_agent_dials_out_through_the_proxy_that_it_is_given(make_cluster):
 def test_check_tries_the_way_back_also_beside_a_running_daemon(make_cluster):
     def way_back(name, code=0):
         process = cluster.run(name, "--check").ends_with(code)
-        return process.output.partition("takes this agent\n")[2] or process.log
+        about_key, _, rest = process.output.partition("takes this agent\n")[2].partition("\n")
+        assert code or about_key.startswith("id_key: ")
+        return rest or process.log
 
     cluster = make_cluster(*deal(EDGES, 4))
     cluster.close_ports("agent2")
