@@ -91,7 +91,7 @@ def test_from_a_git_url_with_no_extras(tmp_path):
 
 def test_from_the_wheel_at_the_lowest_versions(built, tmp_path):
     def lowest(requirements):
-        return ["{}=={}".format(*re.fullmatch(r"([\w-]+)>=([\d.]+)", line).groups()) for line in requirements]
+        return ["{}=={}".format(*re.fullmatch(r"([][\w,-]+)>=([\d.]+)", line).groups()) for line in requirements]
 
     floors = lowest(PROJECT["dependencies"])
     installed = Environment(tmp_path, built[".whl"], *floors)
