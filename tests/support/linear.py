@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
-from support.penalties import distances, penalized
+from support.penalties import distances, penalized, tasks_with_options
 
 import diagsdp
 
@@ -110,14 +110,7 @@ def five_knapsacks(size, seed):
 
 
 def one_hot(size, seed):
-    """Each of some tasks takes one of its options, at a cost. So do pairs of options of a few pairs of tasks."""
-    random = np.random.default_rng(seed)
-    options = max(2, min(10, math.isqrt(size)))
-    tasks = size // options
-    linked = np.triu(random.random((tasks, tasks)) < 6 / tasks, 1)
-    costs = np.kron(linked, np.ones((options, options))) * random.integers(0, 10, (tasks * options,) * 2)
-    costs += np.diag(random.integers(0, 20, tasks * options))
-    return _model(costs, np.kron(np.eye(tasks), np.ones(options)), np.ones(tasks), True)
+    return _model(*tasks_with_options(size, seed), True)
 
 
 def _permutation(objective):

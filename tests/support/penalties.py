@@ -85,15 +85,22 @@ def knapsack(size, penalty, seed):
     return penalized(np.diag(np.append(-values, np.zeros(size - items))), [row], [weights.sum() // 2], penalty)
 
 
-def one_hot(size, penalty, seed):
-    """Each of some tasks takes one of its options, at a cost. So do pairs of options of a few pairs of tasks."""
+def tasks_with_options(size, seed):
+    """Each of some tasks takes one of its options, at a cost. So do pairs of options of a few pairs of tasks.
+
+    Returns the costs, the rows and their limits.
+    """
     random = np.random.default_rng(seed)
     options = max(2, min(10, math.isqrt(size)))
     tasks = size // options
     linked = np.triu(random.random((tasks, tasks)) < 6 / tasks, 1)
     costs = np.kron(linked, np.ones((options, options))) * random.integers(0, 10, (tasks * options,) * 2)
     costs += np.diag(random.integers(0, 20, tasks * options))
-    return penalized(costs, np.kron(np.eye(tasks), np.ones(options)), np.ones(tasks), penalty)
+    return costs, np.kron(np.eye(tasks), np.ones(options)), np.ones(tasks)
+
+
+def one_hot(size, penalty, seed):
+    return penalized(*tasks_with_options(size, seed), penalty)
 
 
 def distances(cities, seed):
