@@ -1,4 +1,4 @@
-"""Everything in the method that may be tuned. No value here can make a bound false.
+"""What may be tuned in the method. Branch and bound has `exact/tuning.py`. No value here can make a bound false.
 
 A *shift* is the δ in M − Diag(y) + δD ⪰ 0. The *allowed* shift is the largest that meets the tolerance, and the
 *needed* shift is the least that holds at the present V. Times are modelled seconds from `costs.py`, unless they are
