@@ -27,7 +27,7 @@ class Notes:
         return tuple(self._texts)
 
     def attach(self, result: _R) -> _R:
-        return replace(result, notes=(*self._texts, *result.notes))
+        return replace(result, notes=(*self._texts, *result.notes)) if self._texts else result
 
 
 def _callers_level() -> int:

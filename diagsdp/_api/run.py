@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,11 +22,12 @@ from diagsdp._method.agent import Agent
 from diagsdp._method.answer.optimality import is_proved, with_attainable_bound
 from diagsdp._method.coordinator import Coordinator
 from diagsdp._method.features import ALL_FEATURES
-from diagsdp._method.messages import Report
 from diagsdp._method.setup.agent import Setup
 from diagsdp._method.strategy import Job
 from diagsdp._method.topology import Seat, Topology
 from diagsdp._problems.quadratic import Quadratic
+
+_R = TypeVar("_R", bound=Result)
 
 
 def run(
@@ -81,11 +83,16 @@ def run(
         raise RunError("out of memory. Lower the rank, or split the problem over several hosts.") from error
 
 
+def with_read_time(result: _R, seconds: float) -> _R:
+    return replace(result, seconds={**result.seconds, "read": seconds, "total": result.seconds["total"] + seconds})
+
+
 def _judged(result: Result, quadratic: Quadratic, settings: Settings) -> Result:
     """With the whole matrix at hand, more is known about `proved` than the coordinator could tell."""
     if result.relaxation_bound is not None:
         return with_attainable_bound(result, quadratic, settings)
-    return replace(result, proved=is_proved(quadratic, result.value, result.bound, settings))
+    proved = is_proved(quadratic, result.value, result.bound, settings)
+    return result if proved == result.proved else replace(result, proved=proved)
 
 
 def _run_here(
@@ -103,17 +110,15 @@ def _run_here(
     job = Job(settings, topology, quadratic.problem, quadratic.maximize, ALL_FEATURES, {})
     coordinator = Coordinator(job, clock, on_progress)
     with closing(Agent(Setup(quadratic, seat, nothing, clock, warm_start, trusted=True, threads=threads))) as agent:
-        commands = coordinator.run()
+        commands = coordinator.commands()
         command = next(commands)
         while True:
             limit_late_blas()
-            agent.begin(command)
-            while not isinstance(report := agent.advance(), Report):
-                pass
+            figures = agent.answer_alone(command)
             if stop and stop.is_set():
                 coordinator.stop()
             try:
-                command = commands.send([report])
+                command = commands.send(figures)
             except StopIteration as done:
                 return Result(
                     **vars(done.value), **vars(agent.rows), _proof=agent.cuts.as_proof() if agent.cuts else None

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Literal, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
 from diagsdp._api.notes import Notes
-from diagsdp._api.run import run
+from diagsdp._api.run import run, with_read_time
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._base.errors import InputError
 from diagsdp._base.outcome import Progress, Result
@@ -26,8 +26,6 @@ from diagsdp._problems.instance import Instance
 from diagsdp._problems.names import DUPLICATE_RULES, check_choice
 from diagsdp._problems.quadratic import Quadratic
 from diagsdp._results.advice import gap_notes
-
-_R = TypeVar("_R", bound=Result)
 
 
 class _RunOptions(TypedDict, total=False):
@@ -273,10 +271,6 @@ def solve_quadratic(quadratic: Quadratic, options: Options, *, parts: Sequence[Q
     return result if parts else replace(result, ids=quadratic.ids[result.ids])
 
 
-def with_read_time(result: _R, seconds: float) -> _R:
-    return replace(result, seconds={**result.seconds, "read": seconds, "total": result.seconds["total"] + seconds})
-
-
 def solve_instance(
     instance: Instance,
     problem: str,
@@ -290,12 +284,15 @@ def solve_instance(
         raise InputError(f"maximize cannot be {maximize!r}. Give True or False.")
     check_balance(instance, np.array_equal(options.get("balance", False), True))
     notes = Notes()
-    instance = replace(instance, duplicates=duplicates or instance.duplicates)
-    quadratic = formulate(instance, problem, maximize, notes)
+    quadratic = formulate(
+        replace(instance, duplicates=duplicates) if duplicates else instance, problem, maximize, notes
+    )
     seconds = time.perf_counter() - started
     result = solve_quadratic(quadratic, options)
     if (
         instance.multiplier_signs is not None and result.multipliers is not None
     ):  # a constraint that is −aa' was negated on the way in
         result = replace(result, multipliers=instance.multiplier_signs * result.multipliers + 0.0)
-    return notes.attach(with_read_time(replace(result, notes=gap_notes(quadratic, result)), seconds))
+    if advice := gap_notes(quadratic, result):
+        result = replace(result, notes=advice)
+    return notes.attach(with_read_time(result, seconds))

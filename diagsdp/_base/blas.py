@@ -22,6 +22,7 @@ THREAD_VARIABLES = (
 
 # The limit of a `blas_threads` that began before SciPy's own BLAS was loaded, and the stack that will undo it.
 _pending: ContextVar[tuple[int, ExitStack] | None] = ContextVar("pending", default=None)
+_limit_from_start: int | None = None  # if `limit_blas_threads` came before any library was loaded
 
 
 @contextmanager
@@ -45,6 +46,9 @@ def limit_late_blas() -> None:
 
 @contextmanager
 def _limited(threads: int) -> Iterator[None]:
+    if threads == _limit_from_start:  # Looking for the libraries would take longer than a small solve.
+        yield
+        return
     counts = [(library, library.get_num_threads()) for library in _libraries(len(sys.modules))]
     others = [(library, count) for library, count in counts if count != threads]
     try:
@@ -70,7 +74,9 @@ def limit_blas_threads(threads: int) -> None:
     A library reads the variables once, as it loads. So they reach those that load later, such as SciPy's own OpenBLAS.
     Call this before NumPy is imported if possible, since its surplus threads are then never started.
     """
+    global _limit_from_start
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+    _limit_from_start = None if "numpy" in sys.modules else threads
     if "numpy" in sys.modules:
         from threadpoolctl import threadpool_limits
 

@@ -22,6 +22,8 @@ def relative_gap(bound: float, relaxation: float, weight: float) -> float:
 
 @dataclass(frozen=True)
 class AgentProgress:
+    """One agent's entry in a `Progress`."""
+
     name: str
     state: str = "running"  # the orchestrator also knows `waiting` (not seen yet), `missing` and `done`
     sweeps_per_second: float = 0.0  # while it computes, so that a slow agent stands out from those that wait for it

@@ -40,6 +40,8 @@ def _is_positive(value: object) -> bool:
 
 @dataclass(frozen=True)
 class Settings:
+    """The options that decide a job's result."""
+
     tol: float = 1e-4
     time_limit: float | None = None
     max_iterations: int | None = None

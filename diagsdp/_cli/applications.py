@@ -51,7 +51,7 @@ def segment(
         if path and path.suffix.lower() != ".png":
             raise InputError(f"{flag} writes a PNG image, and {path} is not named like one. End its name in .png.")
 
-    from diagsdp._api.solvers import with_read_time
+    from diagsdp._api.run import with_read_time
     from diagsdp._applications.pictures.images import load_image, write_mask, write_overlay
     from diagsdp._applications.pictures.segmentation import segment_picture, segmentation_json
 
@@ -107,7 +107,7 @@ def communities(
 
     import numpy as np
 
-    from diagsdp._api.solvers import with_read_time
+    from diagsdp._api.run import with_read_time
     from diagsdp._applications.networks.communities import find_communities
     from diagsdp._results.folder import write_result
     from diagsdp._results.summary import summary_json

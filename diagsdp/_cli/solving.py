@@ -85,8 +85,7 @@ def solve(
         limit_blas_threads(threads)
 
     with loading(scipy=True):
-        from diagsdp._api.run import run
-        from diagsdp._api.solvers import with_read_time
+        from diagsdp._api.run import run, with_read_time
         from diagsdp._results.advice import gap_notes
         from diagsdp._results.summary import summary_json
 

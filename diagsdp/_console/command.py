@@ -6,8 +6,9 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.util import LazyLoader, find_spec, module_from_spec
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from diagsdp._base.errors import DiagsdpError, InputError
 from diagsdp._console.parsing import App
@@ -43,20 +44,23 @@ def loading(*, scipy: bool = False) -> Iterator[None]:
         gc.enable()
 
 
-def _defer_numpy_extras() -> None:
-    """SciPy copies every name of NumPy as it loads, and so imports these, which takes a fifth of a small command.
+class _Deferred(ModuleType):
+    """Stands for a module until it is first used."""
 
-    They are put there as lazy modules, which load at their first use. This is done only in a process of our own.
-    Such a load is not safe between threads before Python 3.11.9, so `numpy.ma`, which `unique` uses, is not among them.
+    def __getattr__(self, name: str) -> object:
+        return getattr(import_module(self.__name__), name)
+
+
+def _defer_numpy_extras() -> None:
+    """SciPy copies every name of NumPy as it loads, and so imports these, which takes a quarter of a small command.
+
+    This is done only in a process of our own. A real import replaces the stand-in.
     """
     import numpy as np
 
-    for name in ("f2py", "testing", "polynomial", "ctypeslib", "char", "rec"):
-        if f"numpy.{name}" not in sys.modules and (spec := find_spec(f"numpy.{name}")) and spec.loader:
-            spec.loader = LazyLoader(spec.loader)
-            sys.modules[spec.name] = module = module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(np, name, module)
+    for name in ("f2py", "testing", "polynomial", "ctypeslib", "char", "rec", "ma"):
+        if name not in vars(np) and f"numpy.{name}" not in sys.modules:
+            setattr(np, name, _Deferred(f"numpy.{name}"))
 
 
 def explain(error: BaseException) -> tuple[str, int]:

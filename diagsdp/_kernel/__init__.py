@@ -31,7 +31,7 @@ def padded(rank: int) -> int:
 def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that a row touches as few lines as it can."""
     memory = np.zeros(rows * width * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
-    return np.ndarray((rows, width), dtype, memory, -memory.__array_interface__["data"][0] % _CACHE_LINE)
+    return np.ndarray((rows, width), dtype, memory, -_rows.address(memory) % _CACHE_LINE)
 
 
 @record
@@ -62,6 +62,12 @@ class Matrix:
         entries = np.empty(len(self.weights), complex)  # NumPy's abs is several times as fast as its hypot
         entries.real, entries.imag = self.weights, self.imaginary
         return abs(entries)
+
+    def masses(self) -> Floats:
+        """Σ_l |M_jl| for each row."""
+        masses = np.empty(self.size)
+        _rows.masses(self.starts, self.weights if self.imaginary is None else self.magnitudes(), masses)
+        return masses
 
     def row_sums(self, terms: Floats) -> Floats:
         """Add up `terms`, one for each stored entry, row by row."""

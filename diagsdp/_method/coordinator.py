@@ -37,7 +37,7 @@ class Coordinator:
 
     def run(self) -> Generator[Command, Sequence[Report], Summary]:
         """Yields each command for all agents, and takes their reports in the order of the topology."""
-        commands, names = self._run(), self._job.topology.names
+        commands, names = self.commands(), self._job.topology.names
         command = next(commands)
         while True:
             reports = yield command
@@ -47,7 +47,8 @@ class Coordinator:
             except StopIteration as done:
                 return cast("Summary", done.value)
 
-    def _run(self) -> Commands[Summary]:
+    def commands(self) -> Commands[Summary]:
+        """Yields each command, and takes the figures of all agents together."""
         job, ledger = self._job, self._ledger
         strategy = yield from choose_strategy(job, ledger)
         settings, descent, scale = job.settings, strategy.descent, strategy.descent.scale

@@ -15,10 +15,8 @@ from diagsdp._method.answer.coordinator import Certified
 from diagsdp._method.decisions import Check, Estimate, Failure, Next, Schedule
 from diagsdp._method.descent import ranks
 from diagsdp._method.descent.commands import MeasureGraph, Rebalance
-from diagsdp._method.interior.coordinator import certify_interior_point, follow_central_path
 from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands, ask, together
-from diagsdp._method.splitting.coordinator import solve_by_admm
 from diagsdp._method.strategy import Strategy
 
 _AIM = (
@@ -129,12 +127,13 @@ class Solver:
         """Try to prove the allowed shift. That ends the run, or else the failure decides what comes next."""
         descent, ledger, self._has_tried_a_proof = self._descent, self._ledger, True
         oscillates = bool(self._schedule.failures) or self._scale.vertices >= tuning.OSCILLATING_VERTICES
+        has_gap = descent.converges_linearly
         lambda_max = yield from self._prepare_proof(long_damping=oscillates)
         allowed = self._allowed_shift
         if descent.iteration >= self._strategy.rebalances_from:
             yield Rebalance(tuning.REBALANCED_SHARE * allowed)
         log.debug("trying a proof at sweep %d: estimate %.2g, allowed %.2g", descent.iteration, estimate.shift, allowed)
-        proving = self._certifier.prove(allowed, lambda_max, descent.iteration, ledger.seconds_left)
+        proving = self._certifier.prove(allowed, lambda_max, descent.iteration, ledger.seconds_left, has_gap)
         if estimate.shift <= allowed and self._strategy.rounds_beside_proof:
             proof, _ = yield from together(proving, self._strategy.rounding.start())
         else:
@@ -248,6 +247,8 @@ class Solver:
 
     def _solve_by_admm(self) -> Commands[bool]:
         """Solve afresh. Returns whether the loop has anything left to do, as the interior-point method may have."""
+        from diagsdp._method.splitting.coordinator import solve_by_admm
+
         self._admm_at, seconds = math.inf, self._strategy.interior_seconds
         log.debug("going over to ADMM after %d sweeps, which suits these constraints", self._descent.iteration)
         yield from solve_by_admm(self._descent, self._certifier, self._best, self._ledger, seconds)
@@ -256,6 +257,8 @@ class Solver:
 
     def _solve_by_interior_point(self) -> Commands[bool]:
         """Solve afresh, and certify that point like any other. Returns whether the loop has anything left to do."""
+        from diagsdp._method.interior.coordinator import certify_interior_point, follow_central_path
+
         descent, ledger, self._interior_at = self._descent, self._ledger, math.inf
         log.debug("going over to the interior-point method, because %d sweeps have not sufficed", descent.iteration)
         is_rank_fixed = self._settings.rank != "auto"

@@ -1,9 +1,14 @@
-"""The variants of the method are chosen here, once an epoch. Only this file and `compat/` read daemons' features."""
+"""The variants of the method are chosen here, once an epoch. Only this file and `compat/` read daemons' features.
+
+The variants for special problems are imported where they are chosen, so that a plain problem starts sooner.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,20 +22,19 @@ from diagsdp._method.certificate.filters import LanczosFilter
 from diagsdp._method.compat.certificate import ChebyshevFilter, LastBoundOnly
 from diagsdp._method.compat.descent import DampedByAge, damping_by_age_pays
 from diagsdp._method.compat.rounding import FirstReleaseRounding
-from diagsdp._method.constraints.coordinator import ConstrainedDescent, has_constraints, pose
 from diagsdp._method.descent import ranks
 from diagsdp._method.descent.coordinator import Descent, HeavyBallDescent, PaperAsynchronous, RunningAhead, Synchronous
 from diagsdp._method.features import Feature, MissingFeature
-from diagsdp._method.groups.coordinator import GroupRounding, weigh_network
 from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands
-from diagsdp._method.phases.coordinator import PhaseRounding
 from diagsdp._method.plan import Order, Pace, Plan
 from diagsdp._method.rounding.coordinator import Rounding, SpinRounding
 from diagsdp._method.setup.commands import Arranged
 from diagsdp._method.setup.coordinator import set_up
-from diagsdp._method.tightening.coordinator import Tightening
 from diagsdp._method.topology import Topology
+
+if TYPE_CHECKING:
+    from diagsdp._method.tightening.coordinator import Tightening
 
 
 @record
@@ -87,7 +91,7 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         descent=descent,
         certifier=certifier,
         rounding=rounding,
-        tightening=Tightening(descent, certifier, cast("SpinRounding", rounding), ledger) if settings.tighten else None,
+        tightening=_tightening(descent, certifier, rounding, ledger) if settings.tighten else None,
         best=(BestBound if is_recent else LastBoundOnly)(scale, ledger),
         most_rank=most_rank,
         safe_rank=safe_rank,
@@ -105,6 +109,8 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
 def _plan(job: Job) -> Commands[Plan]:
     settings, unordered = job.settings, Feature.UNORDERED in job.features
     if job.problem == "communities":
+        from diagsdp._method.groups.coordinator import weigh_network
+
         _require(job, Feature.COMMUNITIES)
         yield from weigh_network(settings)
     holders = max((len(group.holders) for group in job.topology.groups), default=0)
@@ -119,7 +125,9 @@ def _plan(job: Job) -> Commands[Plan]:
             raise InputError(TIGHTEN_NEEDS_SPINS.format("complex"))
     if plan.links and unordered and settings.step != "paper":
         plan = replace(plan, pace=_pace_for(plan, arranged, phases))
-    if has_constraints(settings, plan):
+    if plan.constraints or settings.balance or settings.cardinality is not None:
+        from diagsdp._method.constraints.coordinator import pose
+
         _require(job, Feature.CONSTRAINTS)
         if settings.cardinality is not None and job.problem == "maxcut":
             _require(job, Feature.UNEQUAL_SIDES)
@@ -149,7 +157,7 @@ def _descent_for(plan: Plan, job: Job) -> tuple[type[Descent], str | None]:
     if settings.algorithm != "daa" or not (plan.links or settings.step == "paper"):
         return _lock_step_for(plan, settings), None
     if plan.scale.constrained:
-        return ConstrainedDescent, "the multipliers of further constraints have to move in step"
+        return _lock_step_for(plan, settings), "the multipliers of further constraints have to move in step"
     if settings.step == "paper":
         return PaperAsynchronous, None
     if Feature.RUNNING_AHEAD not in job.features:
@@ -175,6 +183,8 @@ def _obstacle_to_running_ahead(plan: Plan, topology: Topology, staleness: int | 
 
 def _lock_step_for(plan: Plan, settings: Settings) -> type[Descent]:
     if plan.scale.constrained:
+        from diagsdp._method.constraints.coordinator import ConstrainedDescent
+
         return ConstrainedDescent
     # A row of one column has no tangent along which the heavy ball could move it.
     if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
@@ -209,11 +219,21 @@ def _certifier_for(plan: Plan, features: frozenset[Feature], ledger: Ledger) -> 
 def _rounding_for(plan: Plan, job: Job, ledger: Ledger) -> Rounding:
     settings, features = job.settings, job.features
     if job.problem == "communities":
+        from diagsdp._method.groups.coordinator import GroupRounding
+
         return GroupRounding(plan, settings, ledger)
     if plan.scale.complex:
+        from diagsdp._method.phases.coordinator import PhaseRounding
+
         return PhaseRounding(plan, settings, ledger)
     is_current = Feature.BIFURCATION in features and (plan.alone or Feature.UNORDERED in features)
     return (SpinRounding if is_current else FirstReleaseRounding)(plan, settings, ledger)
+
+
+def _tightening(descent: Descent, certifier: Certifier, rounding: Rounding, ledger: Ledger) -> Tightening:
+    from diagsdp._method.tightening.coordinator import Tightening
+
+    return Tightening(descent, certifier, cast("SpinRounding", rounding), ledger)
 
 
 def _require(job: Job, feature: Feature) -> None:

@@ -31,8 +31,8 @@ def command(program, *arguments):
 @pytest.fixture
 def marked(monkeypatch):
     """Makes every solve in this process log one known line."""
-    run = Coordinator.run
-    monkeypatch.setattr(Coordinator, "run", lambda self: log.debug("a %s", "mark") or run(self))
+    commands = Coordinator.commands
+    monkeypatch.setattr(Coordinator, "commands", lambda self: log.debug("a %s", "mark") or commands(self))
 
 
 def by_cvxpy(verbose):

@@ -10,8 +10,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from diagsdp._api.notes import Notes
-from diagsdp._api.run import run
-from diagsdp._api.solvers import Options, run_arguments, with_read_time
+from diagsdp._api.run import run, with_read_time
+from diagsdp._api.solvers import Options, run_arguments
 from diagsdp._applications.networks.modularity import Network, renumbered
 from diagsdp._applications.networks.splitting import Splitter
 from diagsdp._base.arrays import Floats

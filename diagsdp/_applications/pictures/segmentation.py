@@ -10,8 +10,8 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from diagsdp._api.run import run
-from diagsdp._api.solvers import Options, run_arguments, with_read_time
+from diagsdp._api.run import run, with_read_time
+from diagsdp._api.solvers import Options, run_arguments
 from diagsdp._applications import SEGMENT_TOL, refuse_changes_of_problem
 from diagsdp._applications.pictures.images import load_image
 from diagsdp._applications.pictures.pixel_graph import object_graph, paper_graph

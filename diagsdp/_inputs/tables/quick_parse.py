@@ -15,6 +15,7 @@ _POWERS = 10 ** np.arange(_MOST_DIGITS + 1, dtype=np.int64)
 
 def parse_plain_edges(chunk: str, width: int, delimiter: str | None) -> tuple[Indices, Floats] | None:
     """The ends (2 × rows) and the weights, or None. The ends are plain integers, with no sign and no leading zero."""
+    chunk = chunk if chunk.endswith("\n") else chunk + "\n"  # as a file's last line may lack
     data = bytes(_PADDING) + (chunk.replace(" \n", "\n") if chunk.endswith(" \n") else chunk).encode()
     codes = np.frombuffer(data, np.uint8)
     is_minus = codes == ord("-")
@@ -24,7 +25,7 @@ def parse_plain_edges(chunk: str, width: int, delimiter: str | None) -> tuple[In
     # Every line must have the marks of the first: separators, at most one point in the weight, and a newline.
     separator = (delimiter or ("\t" if "\t" in chunk[:40] else " ")).encode()
     pattern = separator * (width - 1) + (b"." if width == 3 and b"." in kinds[:3].tobytes() else b"") + b"\n"
-    if not data.endswith(b"\n") or kinds.tobytes() != pattern * (len(kinds) // len(pattern)):
+    if kinds.tobytes() != pattern * (len(kinds) // len(pattern)):
         return None
     stops = marks.reshape(-1, len(pattern)).T.copy()
     starts = np.vstack([np.r_[_PADDING - 1, stops[-1, :-1]], stops[:-1]]) + 1

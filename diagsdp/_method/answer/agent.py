@@ -1,8 +1,10 @@
 """An agent's share of the result: evaluated in float64, and put back in the user's order and terms."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from diagsdp._base.outcome import Rows
 from diagsdp._base.record import record
 from diagsdp._kernel import COLUMNS
 from diagsdp._method.answer.commands import AnswerCommand, Finished, Hold, Keep, Kept
-from diagsdp._method.constraints.agent import Lagrangian
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.exchange.rows import Block
@@ -19,6 +20,9 @@ from diagsdp._method.local.site import CHUNK, Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._problems.quadratic import Quadratic
+
+if TYPE_CHECKING:
+    from diagsdp._method.constraints.agent import Lagrangian
 
 _ROUNDING = 64 * float(np.finfo(float).eps)  # A relative bound on the error of adding M's diagonal and summing y.
 _UNSEEN_TERMS = 2**16  # This many are allowed for what other agents, or a rank-one term, add to a row.

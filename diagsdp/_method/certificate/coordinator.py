@@ -29,14 +29,20 @@ class Certifier:
         """The modelled seconds of a proof."""
         return min(self._cholesky.cost(goal), self._filter.cost(goal, lambda_max))
 
-    def prove(self, goal: float, lambda_max: float, sweeps: int, seconds_left: Callable[[], float]) -> Commands[Proof]:
-        """Try for a δ of at most `goal`, in the cheaper way. A factorization cannot be cut short, so it must fit."""
+    def prove(
+        self, goal: float, lambda_max: float, sweeps: int, seconds_left: Callable[[], float], has_gap: bool = False
+    ) -> Commands[Proof]:
+        """Try for a δ of at most `goal`, in the cheaper way. A factorization cannot be cut short, so it must fit.
+
+        A graph whose spectrum `has_gap` is no mesh, so a guess that takes it for one is not trusted.
+        """
         budget, factored = Budget(math.inf, seconds_left), None
         by_cholesky, by_filter = self._cholesky.cost(goal), self._filter.cost(goal, lambda_max, sweeps)
         seconds = min(by_filter, budget.left)
-        way = "Cholesky" if by_cholesky < seconds else "the filter"
+        is_cholesky_first = (self._cholesky.cost_if_no_mesh(goal) if has_gap else by_cholesky) < seconds
+        way = "Cholesky" if is_cholesky_first else "the filter"
         log.debug("trying δ = %.3g by %s: Cholesky costs %.2g s, the filter %.2g s", goal, way, by_cholesky, by_filter)
-        if by_cholesky < seconds:
+        if is_cholesky_first:
             if not self._is_alone:
                 seconds = min(tuning.CHOLESKY_OVERRUN * by_filter, budget.left)
             factored = yield from self._cholesky.attempt(goal, lambda_max, seconds)
@@ -126,7 +132,7 @@ class _Factorizations:
 
     def __init__(self, plan: Plan) -> None:
         self._elimination_cost, scale = plan.elimination_cost, plan.scale
-        dense = costs.dense_factor(max(scale.sizes), scale.complex)
+        self._dense_cost = dense = costs.dense_factor(max(scale.sizes), scale.complex)
         self._cost = plan.elimination_cost + (dense if plan.rank_one else min(dense, private_factor_cost(scale)))
         self.is_cost_known = False  # The cost is a guess until the agents have factorized once.
         self.was_too_costly = False  # The agents have given up ordering, so the cost is only known to be high.
@@ -135,6 +141,9 @@ class _Factorizations:
     def cost(self, goal: float) -> float:
         """Modelled seconds. They are infinite if agents may not factorize, or if rounding would take half the goal."""
         return self._cost if self._allowance < goal / 2 else math.inf
+
+    def cost_if_no_mesh(self, goal: float) -> float:
+        return self.cost(goal) if self.is_cost_known else max(self.cost(goal), self._dense_cost)
 
     def attempt(self, goal: float, lambda_max: float, seconds: float) -> Commands[Proof | None]:
         """Factorize a little below `goal`, to leave room for the allowance. None if it would take over `seconds`."""

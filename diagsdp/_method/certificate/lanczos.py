@@ -13,7 +13,13 @@ from diagsdp._method.certificate.allowance import ALLOWANCE_SHARE, sparse_allowa
 from diagsdp._method.certificate.cholesky import Ordering
 from diagsdp._method.certificate.commands import LanczosOutcome, LanczosSteps, Verdict
 from diagsdp._method.certificate.private_rows import Eliminated, Preconditioned
-from diagsdp._method.certificate.recurrence import PART_LIMIT, Probes, Recurrence, RecurrenceOverflowError
+from diagsdp._method.certificate.recurrence import (
+    PART_LIMIT,
+    Probes,
+    Recurrence,
+    RecurrenceInKernel,
+    RecurrenceOverflowError,
+)
 from diagsdp._method.certificate.slack import Slack
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages import Kind, Pause
@@ -37,7 +43,7 @@ class LanczosRun:
         self._slack, self._site, self._ordering, self._y, self._draw = slack, slack.site, ordering, y, draw
         self._shift = command.shift - _MATRIX_ROUNDING * command.margin
         self._dtype = np.float64 if command.double else np.float32
-        self._run: tuple[Recurrence, Growth] | None = None
+        self._run: tuple[Recurrence | RecurrenceInKernel, Growth] | None = None
         self._point = command.margin  # The spectrum is shown to lie right of this, to cover rounding errors.
         self._scale = 1.0  # This is roughly the slack matrix's λmin over that of the preconditioned matrix.
         self._verdict = Verdict.OPEN
@@ -93,12 +99,16 @@ class LanczosRun:
         self._scale = filtered_trace / trace if command.precondition and trace else 1.0
 
         random = self._draw([int(word) for word in words])
-        probes = Probes(site, self._y, self._shift, slack.private if precondition else 0, self._dtype, random)
         seidel = None
         if precondition and not eliminated:
             seidel = Preconditioned(slack, slack.diagonal(self._y, self._shift), self._dtype, random)
-        recurrence = Recurrence(site, probes, eliminated or seidel, math.sqrt(squares) or 1.0)
-        yield from recurrence.start()
+        recurrence: Recurrence | RecurrenceInKernel
+        if seidel and site.mailbox.alone and site.matrix.size <= tuning.LANCZOS_UNTHREADED_ROWS:
+            recurrence = RecurrenceInKernel(seidel, self._dtype)
+        else:
+            probes = Probes(site, self._y, self._shift, slack.private if precondition else 0, self._dtype, random)
+            recurrence = Recurrence(site, probes, eliminated or seidel, math.sqrt(squares) or 1.0)
+            yield from recurrence.start()
         self._run = recurrence, Growth(self._point, command.enough, recurrence.betas[0])
         self._next_check = tuning.FILTER_MIN_STEPS if command.settle else math.inf
 

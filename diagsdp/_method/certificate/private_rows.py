@@ -5,6 +5,7 @@ each writes values into the *border*, the private rows next to shared ones, and 
 """
 
 import math
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -50,35 +51,49 @@ class Preconditioned:
         site, private, matrix = slack.site, slack.private, slack.site.matrix
         self._threads, self._private = site.threads, private
         pivots = np.maximum(diagonal[:private], _LEAST_PIVOT * site.mass[:private])
-        pivots = np.where(pivots > 0, pivots, 1.0)
+        pivots[~(pivots > 0)] = 1.0
         self._split = split = kernel.split(matrix, slack.colours, diagonal, pivots, dtype)
         self._store = aligned_zeros(split.probe(3), COLUMNS, dtype)
         split.attach(self._store)
-        self._shared = self._store[split.first_sink : split.probe(0)]
         start = self._store[split.probe(0) : split.probe(1)]
         random.standard_normal(dtype=start.dtype, out=start)
-        self.first_squared_length = float(np.einsum("ij,ij->i", start, start).sum(dtype=float))
-
-        self.border, self._places = np.array(split.border, int), np.array(split.border_places, int)
-        self._scales = np.array(split.border_scales)[:, None]
-        self._backward = _stages([bound for bound in split.stages if bound <= split.first_sink])[::-1]
-        self._forward = _stages([bound for bound in split.stages if bound >= split.sources])
-        self.spans = spans_of(split.sources, private, tuning.PRECONDITIONED_TASK_ROWS)
         self._turn = 0
+        # Subtracting nothing from the first block measures it.
+        self.first_squared_length = split.subtract(split.sources, private, 1, 0.0, 0.0)[0]
+
+    @cached_property
+    def border(self) -> Indices:
+        return np.array(self._split.border, int)
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        return spans_of(self._split.sources, self._private, tuning.PRECONDITIONED_TASK_ROWS)
+
+    @cached_property
+    def _border_sources(self) -> tuple[Indices, Floats]:
+        """Where the store has the border's rows, and the factors that scale them back."""
+        return np.array(self._split.border_places, int), np.array(self._split.border_scales)[:, None]
+
+    @cached_property
+    def _sweeps(self) -> tuple[list[Stage], list[Stage]]:
+        split = self._split
+        backward = _stages([bound for bound in split.stages if bound <= split.first_sink])[::-1]
+        return backward, _stages([bound for bound in split.stages if bound >= split.sources])
 
     def recur(self, x: Array, ahead: float, behind: float) -> float:
         """Do `Probes.recur` for the private rows, given the shared rows of x. This also sets x on the border."""
         split, turn, run = self._split, self._turn, self._threads.run
+        (backward, forward), (places, scales) = self._sweeps, self._border_sources
         if len(self.border):
-            self._shared[:] = x[self._private :]
-        for stage in self._backward:
+            self._store[split.first_sink : split.probe(0)] = x[self._private :]
+        for stage in backward:
             run(lambda span: split.backward(span.first, span.last, turn), stage)
         product = 0.0
-        for stage in self._forward:
+        for stage in forward:
             product += sum(run(lambda span: split.forward(span.first, span.last, turn, ahead, behind), stage))
         if len(self.border):
             with np.errstate(over="ignore"):
-                x[self.border] = self._scales * self._store[self._places]
+                x[self.border] = scales * self._store[places]
         return product
 
     def subtract(self, span: Span, factor: float, share: float) -> tuple[float, float]:

@@ -13,7 +13,6 @@ from numpy.typing import DTypeLike
 from diagsdp._base.arrays import Floats
 from diagsdp._kernel import COLUMNS
 from diagsdp._kernel import certificate as kernel
-from diagsdp._method import tuning
 from diagsdp._method.certificate.private_rows import Eliminated, Preconditioned
 from diagsdp._method.certificate.slack import spans_of
 from diagsdp._method.exchange import exact
@@ -76,7 +75,6 @@ class Recurrence:
         self._gauss_seidel = private if isinstance(private, Preconditioned) else None
         self._wire_norm = wire_norm
         self._alone = site.mailbox.alone
-        self._in_kernel = self._alone and site.matrix.size <= tuning.LANCZOS_UNTHREADED_ROWS
         self._spans = spans_of(probes.rows.start, probes.rows.stop)
         dtype = probes.terms.dtype
         self._combination = np.zeros((site.owned, COLUMNS), dtype)
@@ -93,17 +91,9 @@ class Recurrence:
         yield from self._spread(self._probes.squared_length() + seidel, 0.0)
 
     def advance(self, growth: kernel.Growth, steps: int) -> Steps[None]:
-        """Take at least one step and at most `steps`. Stop as soon as `growth` shows a proof or a failure."""
-        if self._gauss_seidel and self._in_kernel:
-            before = self.betas[-2] if self.alphas else math.inf
-            alphas, betas, self.combination_length = self._gauss_seidel.lanczos(steps, before, self.betas[-1], growth)
-            if not sum(map(abs, alphas)) + sum(betas) < _LARGEST_SUM:
-                raise RecurrenceOverflowError
-            self.alphas += alphas
-            self.betas += betas
-        else:
-            yield from self._step(growth.share)
-            growth.extend(self.alphas[-1], self.betas[-1])
+        """Take one of the `steps` that are allowed."""
+        yield from self._step(growth.share)
+        growth.extend(self.alphas[-1], self.betas[-1])
 
     def _step(self, share: float) -> Steps[None]:
         """Add share·q_k to the combination, and go on to q_{k+1}."""
@@ -174,6 +164,26 @@ class Recurrence:
         self.combination_length = math.sqrt(sums[1])
         if self._u is not None:
             block.z[:] = sums[2:]
+
+
+class RecurrenceInKernel:
+    """The same recurrence at a lone agent with so few rows that calls would cost more than threads can gain."""
+
+    def __init__(self, rows: Preconditioned, dtype: DTypeLike) -> None:
+        self._rows = rows
+        self.alphas: list[float] = []
+        self.betas = [max(math.sqrt(rows.first_squared_length), float(np.finfo(dtype).eps))]
+        self.combination_length = 0.0
+
+    def advance(self, growth: kernel.Growth, steps: int) -> Steps[None]:
+        """Take at least one step and at most `steps`. Stop as soon as `growth` shows a proof or a failure."""
+        before = self.betas[-2] if self.alphas else math.inf
+        alphas, betas, self.combination_length = self._rows.lanczos(steps, before, self.betas[-1], growth)
+        if not sum(map(abs, alphas)) + sum(betas) < _LARGEST_SUM:
+            raise RecurrenceOverflowError
+        self.alphas += alphas
+        self.betas += betas
+        yield from ()
 
 
 def _flagged(values: Sequence[float]) -> Floats:

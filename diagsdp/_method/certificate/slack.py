@@ -1,6 +1,7 @@
 """An agent's share of the slack matrix, with the hash and the colouring that all proofs reuse."""
 
 import hashlib
+import struct
 from functools import cached_property
 
 import numpy as np
@@ -33,37 +34,37 @@ class Slack:
         site, whole = self.site, self._matrix_hash.copy()
         for array in (y, np.array([shift, site.sigma]), *([site.totals.u] if site.sigma else [])):
             whole.update(np.ascontiguousarray(array).data)
-        return [int(word) for word in np.frombuffer(whole.digest(), "<u4")]
+        return list(struct.unpack("<8I", whole.digest()))
 
     @cached_property
     def _matrix_hash(self) -> "hashlib._Hash":
         """It is computed once. The weights change only with the constraints' multipliers, and then y changes too."""
         matrix, digest = self.site.matrix, hashlib.sha256(self._salt)
-        if self.site.totals.pooled.any():
+        if np.count_nonzero(self.site.totals.pooled):
             digest.update(np.ascontiguousarray(self.site.totals.pooled).data)
-        for array in (matrix.starts, matrix.columns, matrix.weights, matrix.imaginary):
-            if array is not None:
-                compact = _compact(array)
-                digest.update(f"{compact.dtype.char}{len(array)},{len(compact)}:".encode())
-                digest.update(compact.data)
+        columns = matrix.columns.astype(np.uint16) if matrix.size <= 2**16 else matrix.columns
+        weights = [_compact(array) for array in (matrix.weights, matrix.imaginary) if array is not None]
+        for array in (matrix.starts, columns, *weights):
+            digest.update(b"%d,%d:" % (array.itemsize, len(array)))
+            digest.update(array.data)
         return digest
 
     @cached_property
     def colours(self) -> Indices:
-        """A colouring of the private rows. It goes breadth first, so a bipartite graph gets only two colours."""
-        matrix = self.site.matrix
+        """A colouring of the private rows. A new one goes breadth first, so a bipartite graph gets only two colours."""
+        matrix, known = self.site.matrix, self.site.layout.colours
+        if known is not None and self.site.mailbox.alone:
+            return known
         segments = np.zeros(matrix.size, np.int32)
         segments[self.private :] = -1
         return matrix.colour(segments, matrix.breadth_first())
 
 
-def _compact(array: Array) -> Array:
+def _compact(weights: Floats) -> Array:
     """The same numbers in fewer bytes, where that is possible. Hashing can take a tenth of a small solve."""
-    if len(array) > 1 and (array == array[0]).all():
-        return array[:1]
     with np.errstate(over="ignore"):
-        narrow = array.astype(np.float32 if array.dtype.kind == "f" else np.uint16)
-    return narrow if (narrow == array).all() else array
+        narrow = weights.astype(np.float32)
+    return weights if np.count_nonzero(narrow != weights) else narrow
 
 
 def as_scipy(matrix: Matrix) -> sp.csr_array:

@@ -23,10 +23,6 @@ from diagsdp._method.plan import Plan
 _ROUNDING = 1e-12  # A constraint that involves only the diagonal may be off by this much.
 
 
-def has_constraints(settings: Settings, plan: Plan) -> bool:
-    return bool(plan.constraints or settings.balance or settings.cardinality is not None)
-
-
 def pose(settings: Settings, plan: Plan, problem: str) -> Commands[Plan]:
     """Have the agents take up their constraints, the balance or the cardinality."""
     vertices, side = plan.scale.vertices, 1.0

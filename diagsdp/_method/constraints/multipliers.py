@@ -89,7 +89,7 @@ class SparseConstraints:
         )
 
         # The penalties ρ_k are scaled so that together they add about Σ_l |M_jl| to the curvature of row j.
-        weights = site.matrix.row_sums(site.matrix.magnitudes()) + site.constants.floor
+        weights = site.matrix.masses() + site.constants.floor
         overlap = self._row_sums.T @ (self._row_sums.sum(axis=1) / weights)
         self._penalties: Floats = self.depends_on_x / round_up(np.where(self.depends_on_x, 1.4 * overlap, 1.0))
         self._estimates = np.zeros(count)  # λ, the running estimates of the optimal multipliers.

@@ -1,17 +1,19 @@
 """An agent's side of the descent: it checks each command, and hands it to DSA or DAA."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._method.compat.descent import DampedRounds
 from diagsdp._method.compat.exchange import with_power_method
 from diagsdp._method.descent import commands
 from diagsdp._method.descent.paper_daa import PaperRounds
-from diagsdp._method.descent.run_ahead import RunAhead
 from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.messages.base import Figures, expect, require
 from diagsdp._method.setup.agent import Purpose, Setup
+
+if TYPE_CHECKING:
+    from diagsdp._method.descent.run_ahead import RunAhead
 
 
 class Sweeper:
@@ -56,6 +58,8 @@ class Sweeper:
                     steps = with_power_method(steps, iterate.site, command.powers, self._setup.random(Purpose.POWERS))
                 return (yield from steps)
             case commands.SweepAhead():
+                from diagsdp._method.descent.run_ahead import RunAhead  # Few runs need it.
+
                 is_positive = min(len(command.omegas), command.repeats, command.staleness) >= 1
                 require(is_positive and all(1 <= omega < 2 for omega in command.omegas), "a step out of range")
                 require(not iterate.site.sigma, "steps out of lock-step for a rank-one term")

@@ -13,7 +13,7 @@ from diagsdp._method.exchange.mailbox import Steps
 from diagsdp._method.exchange.rows import Block
 from diagsdp._method.local import sweeps
 from diagsdp._method.local.layout import Span
-from diagsdp._method.local.site import CHUNK, Site
+from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
 
 PAPER_MARGIN = 1.01  # the paper's θ_j is anything below 1/‖M_j‖₁
@@ -71,26 +71,35 @@ class Iterate:
             self.previous = self.block.x[: self.site.owned].copy()
 
     def sweep(self, command: Sweep) -> Steps[Swept]:
-        site, block = self.site, self.block
-        self.parts = None
+        site, self.parts = self.site, None
+        busy_before, span = site.threads.busy, site.layout.only_span
+        is_plain = site.mailbox.alone and not (site.sigma or command.paper or command.compare or command.repeats > 1)
+        if is_plain and span:
+            falls = self._sweep_in_kernel(span, command.omegas)
+        else:
+            falls = yield from self._sweep_in_steps(command)
+        busy = site.threads.busy - busy_before
+        measured = (yield from self.measure(command.ritz)) if command.measure else None
+        return Swept(np.array(falls), (float(len(falls) * max(command.repeats, 1)),), (busy,), measured)
+
+    def _sweep_in_kernel(self, span: Span, omegas: tuple[float, ...]) -> list[float]:
+        """There is nothing to exchange or to share among threads, and a call for each sweep would add a third."""
+        sweep_all, batches = self.block.whole.sweeps, self.site.layout.batches
+        return self.site.threads.timed(lambda: sweep_all(span.first_batch, span.last_batch, batches, omegas))
+
+    def _sweep_in_steps(self, command: Sweep) -> Steps[list[float]]:
+        site, block, falls = self.site, self.block, []
         damping, factor = self._damping(command)
-        falls, busy_before = [], site.threads.busy
         update_all = sweeps.update_at_once if command.damped else sweeps.update_in_order
-        is_plain = site.mailbox.alone and site.matrix.size <= CHUNK and not site.sigma and command.repeats <= 1
         for number, omega in enumerate(command.omegas, start=1):
             if command.compare and number == len(command.omegas):
                 self.remember()
             update = self.updater(1.0 if command.paper else omega, damping, factor)
-            if is_plain:  # There is nothing to exchange, and on so few rows asking would take as long as the sweep.
-                falls.append(site.run_private(update))
-                continue
             if number == 1 or not command.damped:
                 yield from site.sum_rank_one(block)
             fall = yield from sweeps.repeat_private(site, update, command.repeats - 1)
             falls.append(fall + (yield from update_all(site, block, update)))
-        busy = site.threads.busy - busy_before
-        measured = (yield from self.measure(command.ritz)) if command.measure else None
-        return Swept(np.array(falls), (float(len(falls) * max(command.repeats, 1)),), (busy,), measured)
+        return falls
 
     def _damping(self, command: Sweep) -> tuple[Array, float]:
         site, dtype = self.site, self.block.x.dtype

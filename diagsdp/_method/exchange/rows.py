@@ -141,7 +141,8 @@ class Exchange:
         parts, kind = {}, Kind(block.kind - 1)
         for holder, rows, first in self._held(slot):
             parts[holder] = yield from self.mailbox.receive(holder, kind, first, len(rows), self.shape(block, holder))
-        self.add_up(block, parts, slot)
+        if self.holders:
+            self.add_up(block, parts, slot)
         return parts
 
     def shape(self, block: Block, holder: int) -> Shape:

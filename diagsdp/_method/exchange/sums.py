@@ -66,5 +66,7 @@ class Sums:
         return total
 
     def total(self, stream: Kind, values: Array) -> Steps[Floats]:
+        if self._mailbox.alone:
+            return np.array(values, np.float64).ravel()
         yield from self.start(stream, values)
         return (yield from self.finish(stream))

@@ -1,29 +1,9 @@
-"""The commands of community detection: two that set up the matrix, and those that turn V into groups."""
+"""The commands that turn V into groups."""
 
 from diagsdp._base.record import record
 from diagsdp._method.messages.base import Answered, F, Figures, Largest, Total
-from diagsdp._method.setup.commands import SetupCommand
 
 MOST_FINER = 1000
-
-
-@record
-class Weighed(Figures):
-    weight: Total  # The sum of all weighted degrees, which is 2m in the formula of modularity.
-
-
-@record
-class Weigh(SetupCommand[Weighed]):
-    """Add up the network's total weight, on which modularity's matrix depends. This opens the epoch."""
-
-
-@record
-class Normalize(SetupCommand[Figures]):
-    """Turn the edges' weights into the matrix of modularity's relaxation. No packet is sent."""
-
-    total: float
-    share: float
-    resolution: float
 
 
 class GroupsCommand(Answered[F]):

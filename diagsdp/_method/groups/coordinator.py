@@ -14,6 +14,7 @@ from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Plan
 from diagsdp._method.rounding.coordinator import Assignment, Rounding
+from diagsdp._method.setup.commands import Normalize, Weigh
 from diagsdp._problems.modularity import Modularity, check_total
 
 
@@ -22,9 +23,9 @@ def weigh_network(settings: Settings) -> Commands[None]:
     modularity = Modularity.of(settings)
     if modularity.groups != "auto" and modularity.groups > MAX_RANK:
         raise InputError(f"groups cannot be {modularity.groups} between parties. Give auto, or at most {MAX_RANK}.")
-    total = (yield from ask(commands.Weigh())).weight
+    total = (yield from ask(Weigh())).weight
     check_total(total)
-    yield commands.Normalize(total, modularity.share, modularity.resolution)
+    yield Normalize(total, modularity.share, modularity.resolution)
 
 
 class GroupRounding(Rounding):

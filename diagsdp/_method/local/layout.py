@@ -45,28 +45,38 @@ class Layout:
     slots: list[Span]  # the owned shared rows, which are updated slot by slot
     first_shared: int
     first_borrowed: int
+    colours: Indices | None  # by position, if one colouring covers all private rows
 
     @cached_property
     def private(self) -> list[Stage]:
         return [stage for stage in (*self.before_shared, self.beside_shared) if stage]
 
+    @cached_property
+    def only_span(self) -> Span | None:
+        """The private rows, if they are few enough to be one span."""
+        spans = [span for stage in self.private for span in stage]
+        return spans[0] if len(spans) == 1 else None
+
 
 def lay_out(matrix: Matrix, slots: list[Indices], borrowed: Indices) -> Layout:
     """Order the rows, given the owned shared rows of each slot and the borrowed rows, which keep their order."""
-    is_private = np.ones(matrix.size, bool)
-    for rows in (*slots, borrowed):
-        is_private[rows] = False
-    visit = _nearby_order(matrix)
-    private = visit[is_private[visit]]
+    private = visit = _nearby_order(matrix)
+    if slots or len(borrowed):
+        is_private = np.ones(matrix.size, bool)
+        for rows in (*slots, borrowed):
+            is_private[rows] = False
+        private = visit[is_private[visit]]
     task_size = max(_TASK, -(-len(private) // (_MOST_TASKS * _BLOCK)) * _BLOCK)
     stage_of_task = _colour_tasks(matrix, private, task_size)
 
+    blocks = 1 if stage_of_task is None else -(-len(private) // _BLOCK)
     segment = np.full(matrix.size, -1, np.int32)
-    segment[private] = 0 if stage_of_task is None else np.arange(len(private), dtype=np.int32) // _BLOCK
-    for number, rows in enumerate(slots, start=int(segment.max(initial=-1)) + 1):
+    segment[private] = np.arange(len(private), dtype=np.int32) // _BLOCK if blocks > 1 else 0
+    for number, rows in enumerate(slots, start=blocks):
         segment[rows] = number
-    owned = np.concatenate([private, *slots], dtype=np.int32)
-    run_bounds, batches = matrix.sort_into_runs(owned, segment, matrix.colour(segment, visit))
+    order = np.concatenate([private, *slots, borrowed], dtype=np.int32)
+    owned, colours = len(order) - len(borrowed), matrix.colour(segment, visit)
+    run_bounds, batches = matrix.sort_into_runs(order[:owned], segment, colours)
 
     def spans(bounds: list[int]) -> list[Span]:
         ends = zip(bounds, batches.searchsorted(np.array(bounds, np.int32)).tolist(), strict=True)
@@ -77,15 +87,18 @@ def lay_out(matrix: Matrix, slots: list[Indices], borrowed: Indices) -> Layout:
         stages = [spans(_chop(first, last, _TASK)) for first, last in pairwise(runs)]
     else:
         tasks = spans(_chop(0, len(private), task_size))
-        stages = [[tasks[k] for k in np.flatnonzero(stage_of_task == stage)] for stage in set(stage_of_task.tolist())]
-    order = np.concatenate([owned, borrowed]).astype(np.int32)
+        stages = [
+            [task for task, own in zip(tasks, stage_of_task, strict=True) if own == stage]
+            for stage in sorted(set(stage_of_task))
+        ]
     position = np.empty_like(order)
     position[order] = np.arange(len(order), dtype=np.int32)
-    slot_spans = spans(list(accumulate([len(private), *map(len, slots)])))
+    slot_spans = spans(list(accumulate([len(private), *map(len, slots)]))) if slots else []
     beside: Stage = []
     if stages and len(private) < matrix.size:
         stages[-1], beside = _split_by_contact(matrix, order, len(private), stages[-1])
-    return Layout(order, position, batches, stages, beside, slot_spans, len(private), len(owned))
+    whole = colours[order] if blocks == 1 else None
+    return Layout(order, position, batches, stages, beside, slot_spans, len(private), owned, whole)
 
 
 def _split_by_contact(matrix: Matrix, order: Indices, first_shared: int, stage: Stage) -> tuple[Stage, Stage]:
@@ -114,16 +127,16 @@ def _nearby_order(matrix: Matrix) -> Indices:
     return order if np.mean(abs(position[rows] - position[columns]) > _BLOCK) < far / 2 else given
 
 
-def _colour_tasks(matrix: Matrix, private: Indices, task_size: int) -> Indices | None:
+def _colour_tasks(matrix: Matrix, private: Indices, task_size: int) -> list[int] | None:
     """Colour the tasks, which are consecutive pieces of the private rows. None if too few could run in parallel."""
     count = -(-len(private) // task_size)
     if count < 8:
-        return np.arange(count)
+        return list(range(count))
     task = np.full(matrix.size, -1, np.int32)
     task[private] = np.arange(len(private), dtype=np.int32) // task_size
     touches = matrix.contacts(task, count)
     stages = colour_table(touches)
-    return stages if stages.max() < count / 2 else None
+    return stages.tolist() if stages.max() < count / 2 else None
 
 
 def _chop(first: int, last: int, size: int) -> list[int]:
@@ -139,20 +152,24 @@ _Result = TypeVar("_Result")
 class Threads:
     def __init__(self, count: int, clock: Callable[[], float]) -> None:
         self.count = count
-        self.busy = 0.0  # seconds spent in `run`
+        self.busy = 0.0  # seconds spent in `run` and `timed`
         self._clock = clock
-        self._pool = ThreadPoolExecutor(count - 1) if count > 1 else None
+        self._pool: ThreadPoolExecutor | None = None  # A small problem has no use for one.
 
     def run(self, work: Work, stage: Stage) -> list[float]:
+        return [result or 0.0 for result in self.timed(lambda: self.map(work, stage))]
+
+    def timed(self, work: Callable[[], _Result]) -> _Result:
         started = self._clock()
-        results = [work(stage[0]) or 0.0] if len(stage) == 1 else [one or 0.0 for one in self.map(work, stage)]
+        result = work()
         self.busy += self._clock() - started
-        return results
+        return result
 
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
         """Return the results in order. All threads draw from one queue, since a future for each task is too slow."""
-        if self._pool is None or len(tasks) < 2:
+        if self.count < 2 or len(tasks) < 2:
             return [work(task) for task in tasks]
+        self._pool = self._pool or ThreadPoolExecutor(self.count - 1)
         results: dict[int, _Result] = {}
         left = iter(range(len(tasks)))
 

@@ -66,11 +66,10 @@ class Site:
             limit = np.inf if kind in (Kind.PROBE, Kind.BOUNDARY_PROBE) else 1.0
         x = aligned_zeros(self.matrix.size, padded(columns), dtype)
         make, weights = (Field32, self._narrow_weights) if x.dtype == np.float32 else (Field64, self.matrix.weights)
-        local, whole = (make(self.matrix.starts, self.matrix.columns, weights, x) for _ in range(2))
+        local = make(self.matrix.starts, self.matrix.columns, weights, x)
         if self.matrix.imaginary is not None:
-            imaginary = self.matrix.imaginary.astype(dtype, copy=False)
-            local.add_imaginary(imaginary)
-            whole.add_imaginary(imaginary)
+            local.add_imaginary(self.matrix.imaginary.astype(dtype, copy=False))
+        whole = local.copy()
         external = np.zeros((self.owned - self.layout.first_shared, x.shape[1]), dtype)
         z = np.zeros(x.shape[1], dtype)
         if len(external):

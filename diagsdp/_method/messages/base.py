@@ -94,6 +94,25 @@ class Figures:
                 report.sums[name] = value if type(value) is tuple else tuple(np.ravel(value).tolist())
         return report
 
+    def unreported(self, agent: str) -> Self:
+        """What `merged` would make of this agent's report alone. That way would take a tenth of a small solve."""
+        values: list[object] = []
+        for name, value in vars(self).items():
+            total = 0.0
+            if isinstance(value, Figures):
+                value = value.unreported(agent)
+            elif isinstance(value, np.ndarray):
+                value = value.astype(float).ravel()
+                total = np.add.reduce(value)
+            elif isinstance(value, tuple):
+                total = sum(value)
+            elif value is not None:
+                total = value = float(value)
+            if not math.isfinite(total):
+                raise _not_finite(agent, name)
+            values.append(value)
+        return type(self)(*values)
+
     @classmethod
     def merged(cls, reports: Sequence[Report], names: Sequence[str]) -> Self:
         """The figures of all agents together. `names` are the agents', for the errors."""
@@ -161,12 +180,6 @@ class _Rule(NamedTuple):
     optional: bool
 
     def merge_from(self, reports: Sequence[Report], names: Sequence[str]) -> object:
-        if len(reports) == 1 and not reports[0].masked:  # a shortcut, as merging is much of a small solve's time
-            only = reports[0].sums.get(self.wire_name)
-            if only and len(only) == 1 and math.isfinite(only[0]):
-                return only[0] if self.kind is float else only if self.merge in _LISTED else np.array(only, float)
-            if only is None and self.optional and self.merge is not Merge.NESTED:
-                return None
         if self.merge is Merge.NESTED:
             first = _rules(self.kind)[0].wire_name
             is_given = all(first in report.sums or first in report.masked for report in reports)

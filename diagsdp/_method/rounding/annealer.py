@@ -90,7 +90,7 @@ class Annealer:
     def row_norms(self) -> Floats:
         """Σ‖M_j‖₂ over the owned rows with an edge, and their count. Others' and masked entries are extrapolated."""
         matrix, owned = self._site.matrix, self._site.owned
-        squares, mass = (matrix.row_sums(terms)[:owned] for terms in (np.square(matrix.weights), abs(matrix.weights)))
+        squares, mass = matrix.row_sums(np.square(matrix.weights))[:owned], matrix.masses()[:owned]
         rows = mass > 0
         return np.array([np.sqrt(squares[rows] * self._site.totals.mass[rows] / mass[rows]).sum(), rows.sum()], float)
 

@@ -15,7 +15,6 @@ from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import Matrix
 from diagsdp._method import tuning
 from diagsdp._method.compat import exchange as compat
-from diagsdp._method.constraints.multipliers import with_constraint_entries
 from diagsdp._method.descent.iterate import Iterate
 from diagsdp._method.exchange import exact
 from diagsdp._method.exchange.mailbox import Mailbox, Steps
@@ -24,20 +23,18 @@ from diagsdp._method.exchange.row_masks import RowMasks
 from diagsdp._method.exchange.rows import Exchange, Link, allow_links
 from diagsdp._method.exchange.sums import Sums
 from diagsdp._method.features import ALL_FEATURES, Feature
-from diagsdp._method.groups.commands import Normalize, Weigh, Weighed
 from diagsdp._method.local.layout import Threads, lay_out
 from diagsdp._method.local.site import Site
 from diagsdp._method.messages import Kind
 from diagsdp._method.messages.base import Figures, expect, require
-from diagsdp._method.setup.commands import Arranged, Begin, SetupCommand, Survey, Surveyed
-from diagsdp._method.setup.pooling import PooledPart
-from diagsdp._method.setup.slots import Agreement, Sharing, Totals
+from diagsdp._method.setup.commands import Arranged, Begin, Normalize, SetupCommand, Survey, Surveyed, Weigh, Weighed
+from diagsdp._method.setup.slots import Agreement, Sharing
 from diagsdp._method.topology import Seat
-from diagsdp._problems.modularity import MAX_RESOLUTION, normalized
 from diagsdp._problems.quadratic import Quadratic
 
 if TYPE_CHECKING:
     from diagsdp._method.exchange.masks import Masks
+    from diagsdp._method.setup.pooling import PooledPart
 
 
 class Purpose(IntEnum):
@@ -84,7 +81,11 @@ class Setup:
         _check_seat(seat, len(offered))
         if start is not None and len(start) < part.size:
             start = np.vstack([start, np.eye(1, start.shape[1])])  # a start has no row for the anchor
-        self.part, self.clock = with_constraint_entries(part, len(seat.names) == 1), clock
+        if part.constraints is not None:
+            from diagsdp._method.constraints.multipliers import with_constraint_entries
+
+            part = with_constraint_entries(part, len(seat.names) == 1)
+        self.part, self.clock = part, clock
         self.trusted = trusted and not require_masks
         self.mailbox = Mailbox(seat.agent, seat.names)
         self.threads = Threads(1 if part.rank_one else threads, clock)
@@ -156,19 +157,20 @@ class Setup:
     def _survey(self, command: Survey) -> Surveyed:
         part, matrix = self.part, Matrix.of(self.part.couplings)
         owner_of, rank_one = self._sharing.owner_of[: len(part.ids)], part.rank_one
+        masses = matrix.masses()
         surveyed = Surveyed(
             vertices=(float(np.count_nonzero((owner_of < 0) | (owner_of == self.mailbox.agent))),),
             edges=part.edges,
             entries=(float(len(matrix.weights)),),
             weight=part.weight,
-            mass=float(matrix.magnitudes().sum()),
+            mass=float(masses.sum()),
             diagonal=float(part.diagonal.sum()),
             constant=part.constant,
             trusted=self.trusted,
             rank=0 if self._start is None else self._start.shape[1],
             rank_one=(rank_one.weight, float(abs(rank_one.vector).sum())) if rank_one else (0.0, 0.0),
             conflicts=tuple(map(float, self._sharing.conflicts(matrix, len(self.mailbox.names)).ravel())),
-            lipschitz=_lipschitz(matrix.row_sums(matrix.magnitudes())) if command.lipschitz else None,
+            lipschitz=_lipschitz(masses) if command.lipschitz else None,
             complex=1.0 if part.is_complex else None,
             constraints=len(part.constraints or ()),
         )
@@ -194,7 +196,9 @@ class Setup:
         pooled = self._pooled_part()
         return replace(pooled.survey(surveyed), entries=(_roughly(pooled.rest.nnz),))
 
-    def _pooled_part(self) -> PooledPart:
+    def _pooled_part(self) -> "PooledPart":
+        from diagsdp._method.setup.pooling import PooledPart
+
         return PooledPart(self.part, self._seat, self._members, self._share)
 
     def _accept(self, constants: Begin) -> None:
@@ -244,13 +248,7 @@ class Setup:
             u = part.rank_one.vector if part.rank_one else np.zeros(part.size)
             totals = yield from agreement.reach(part.diagonal, u)
         slot_of = agreement.slot_of
-
-        # Rows are laid out by their numbers in the part, since their order on the wire differs from run to run.
-        owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
-        slots = [owned[slot_of[owned] == slot] for slot in range(int(slot_of[owned].max(initial=-1)) + 1)]
-        borrowed = np.flatnonzero((sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent))
-        borrowed = borrowed[np.lexsort((slot_of[borrowed], sharing.owner_of[borrowed]))]
-        layout = lay_out(matrix, slots, borrowed)
+        layout = lay_out(matrix, *sharing.by_slot(mailbox.agent, slot_of))
 
         matrix, pool, unmasked = _scaled(matrix.permuted(layout.order), constants.scale), None, None
         if pooled and len(masked.weights):
@@ -260,15 +258,14 @@ class Setup:
         for side, to_owner in ((sharing.owners, False), (sharing.holders, True)):
             links.append({peer: Link.by_slot(layout.position[rows], slot_at) for peer, rows in side.items()})
             allow_links(mailbox, {peer: list(link.slots.values()) for peer, link in links[-1].items()}, to_owner)
-        order = layout.order[: layout.first_borrowed]
-        totals = Totals(*(column[order] if column.any() else np.zeros(len(order)) for column in vars(totals).values()))
+        totals = totals.at(layout.order[: layout.first_borrowed])
         sigma = part.rank_one.weight / constants.scale if part.rank_one else 0.0
         shared = layout.order[layout.first_shared :]
         keys, scales = sharing.keys[shared], agreement.scales[shared]
         if pooled and masks and masks.crowded_groups:
             unmasked = pooled.rest[layout.order][:, layout.order]
             layout = replace(layout, order=pooled.order[layout.order], position=layout.position[pooled.place])
-        pooled_rows = np.flatnonzero(totals.pooled)
+        pooled_rows = totals.pooled.nonzero()[0]
         exchange = Exchange(mailbox, constants, layout, links[0], links[1], keys, masks, scales, pooled_rows)
         return Site(
             mailbox, constants, matrix, layout, totals, sigma, self.threads, exchange, self._sums, pool, unmasked
@@ -284,6 +281,8 @@ def _scaled(matrix: Matrix, scale: float) -> Matrix:
 
 def _normalize_part(part: Quadratic, command: Normalize) -> Quadratic:
     """Modularity is in units of the whole network's weight, which no party knows before the job."""
+    from diagsdp._problems.modularity import MAX_RESOLUTION, normalized
+
     is_raw = part.problem == "communities" and part.rank_one is not None and not part.rank_one.weight
     require(is_raw, "a total weight for a matrix that needs none")
     require(0 < command.total < math.inf and part.weight <= 2 * command.total, "a total weight out of range")

@@ -11,6 +11,25 @@ class SetupCommand(Answered[F]):
 
 
 @record
+class Weighed(Figures):
+    weight: Total  # The sum of all weighted degrees, which is 2m in the formula of modularity.
+
+
+@record
+class Weigh(SetupCommand[Weighed]):
+    """Add up the network's total weight, on which modularity's matrix depends. This comes before `Survey`."""
+
+
+@record
+class Normalize(SetupCommand[Figures]):
+    """Turn the edges' weights into the matrix of modularity's relaxation. No packet is sent."""
+
+    total: float
+    share: float
+    resolution: float
+
+
+@record
 class Surveyed(Figures):
     vertices: Each  # the number of vertices that the agent owns
     edges: Total

@@ -32,10 +32,10 @@ def set_up(
     survey = yield from ask(Survey(lipschitz=paper and settings.algorithm == "daa"))
     vertices = int(sum(survey.vertices) if survey.owned is None else survey.owned)
     masked = survey.owned is not None and not survey.trusted
-    weights, masses = shaped(np.array(survey.rank_one), agents, 2).T
+    weights, masses = shaped(np.array(survey.rank_one), agents, 2).T.tolist()
     if len(set(weights)) > 1:
         raise InputError("the agents' matrices are not parts of one problem. Give them the folders of one split.")
-    sigma, rank_one_mass = float(weights[0]), survey.rank_one_mass or float(masses.sum())
+    sigma, rank_one_mass = float(weights[0]), survey.rank_one_mass or math.fsum(masses)
     mean_mass = (survey.mass + abs(sigma) * rank_one_mass**2) / (vertices + 1) or 1.0
     unit = 2.0 ** round(math.log2(mean_mass))
 
@@ -90,12 +90,15 @@ def set_up(
         masked=masked,
         shared=sum(group.size for group in topology.groups),
     )
-    slots = np.array(arranged.slots or (1,) * agents)
-    return plan, arranged, sum(int(slots[np.equal(colours, colour)].max()) for colour in set(colours))
+    # Sorted, each colour's last pair has its most slots.
+    most_slots = dict(sorted(zip(colours, arranged.slots or (1,) * agents, strict=True)))
+    return plan, arranged, int(sum(most_slots.values()))
 
 
 def colour_owners(conflicts: tuple[float, ...], agents: int) -> tuple[int, ...]:
     """A colour for each owner, so that no edge joins shared rows of one colour. Those can be updated at once."""
+    if not conflicts:
+        return (0,) * agents
     pairs, touches = np.array(conflicts), np.zeros((agents, agents), bool)
     if len(pairs) % 2 or not ((pairs >= 0) & (pairs < agents)).all():
         raise ProtocolError("an agent named owners that do not exist. Run the same release on every host.")

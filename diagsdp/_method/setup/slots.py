@@ -7,6 +7,7 @@ A colouring would reveal who holds an edge, so masked rows share one slot, unles
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,18 @@ class Sharing:
         joined = [{peer: np.concatenate(side[peer]) for peer in sorted(side)} for side in (owners, holders)]
         return cls(joined[0], joined[1], owner_of, keys)
 
+    def by_slot(self, agent: int, slot_of: Indices) -> tuple[list[Indices], Indices]:
+        """The shared rows that the agent owns in each slot, and those that it borrows, by owner and slot.
+
+        Rows go by their numbers in the part, since their order on the wire differs from run to run.
+        """
+        if not (self.owners or self.holders):
+            return [], np.zeros(0, int)
+        owned = np.flatnonzero(self.owner_of == agent)
+        slots = [owned[slot_of[owned] == slot] for slot in range(int(slot_of[owned].max(initial=-1)) + 1)]
+        borrowed = np.flatnonzero((self.owner_of >= 0) & (self.owner_of != agent))
+        return slots, borrowed[np.lexsort((slot_of[borrowed], self.owner_of[borrowed]))]
+
     def conflicts(self, matrix: Matrix, agents: int, further: Array | bool = False) -> Indices:
         """The pairs of owners whose shared rows must not be updated at once. `further` is a table of more pairs."""
         if not self.owners:
@@ -72,6 +85,11 @@ class Totals:
     leftover: Floats  # the part of `elsewhere` that joins two rows of one slot
     unordered: Floats  # the part of the mass that joins two shared rows, except their common owner's unmasked edges
     pooled: Floats  # the part of the mass on masked edges
+
+    def at(self, rows: Indices) -> "Totals":
+        """A column of zeros is made anew, since zeros take no memory until they are written."""
+        columns = vars(self).values()
+        return Totals(*(column.take(rows) if np.count_nonzero(column) else np.zeros(len(rows)) for column in columns))
 
 
 @record
@@ -95,16 +113,22 @@ class Agreement:
         self._mailbox, self._sharing, self._matrix, self._constants = mailbox, sharing, matrix, constants
         self._masks = masks
         self._pooled: Pooled | None = None
-        self._is_borrowed = (sharing.owner_of >= 0) & (sharing.owner_of != mailbox.agent)
         self._is_masked = np.isin(sharing.keys >> 31, masks.crowded_groups) & (sharing.owner_of >= 0) if masks else None
-        self._owned = np.flatnonzero(sharing.owner_of == mailbox.agent)
         self.slot_of = np.zeros(matrix.size, np.int32)
         self.scales = np.zeros(matrix.size, np.int32)  # the exponent that scales each row's masked parts
+
+    @cached_property
+    def _owned(self) -> Indices:
+        return np.flatnonzero(self._sharing.owner_of == self._mailbox.agent)
+
+    @cached_property
+    def _is_borrowed(self) -> Array:
+        return np.asarray((self._sharing.owner_of >= 0) & (self._sharing.owner_of != self._mailbox.agent))
 
     def reach(self, diagonal: Floats, u: Floats, pooled: Pooled | None = None) -> Steps[Totals]:
         """`pooled` is given at all agents or at none. It adds to `diagonal`, `u` and the matrix."""
         matrix, sharing, self._pooled = self._matrix, self._sharing, pooled
-        mass = matrix.row_sums(matrix.magnitudes()) / self._constants.scale
+        mass = matrix.masses() / self._constants.scale
         if not (sharing.owners or sharing.holders):
             nothing = np.zeros(matrix.size)
             return Totals(mass, diagonal, u, *[nothing] * 4)

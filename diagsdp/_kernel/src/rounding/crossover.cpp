@@ -1,4 +1,3 @@
-#include <cstddef>
 #include <vector>
 
 #include "spins.h"
@@ -7,26 +6,28 @@ namespace diagsdp {
 
 void crossover(const SpinModel &m, float *spins, const float *other) {
   const Graph g = m.graph;
-  std::vector<char> differs(g.size), seen(g.size);
+  std::vector<int32_t> differs(g.size), seen(g.size);
   for (int j = 0; j < g.size; ++j) differs[j] = spins[j] != other[j];
-  std::vector<int32_t> piece;
+  std::vector<int32_t> piece(g.size + 1);
   for (int root = 0; root < g.size; ++root) {
     if (seen[root]) continue;
-    seen[root] = 1;
-    piece.assign(1, root);
+    seen[root] = 1, piece[0] = root;
+    int count = 1;
     double border = 0;
     bool pinned = false;
-    for (size_t head = 0; head < piece.size(); ++head) {
+    for (int head = 0; head < count; ++head) {
       const int j = piece[head];
       pinned |= m.pinned[j];
-      for (int e = g.starts[j]; e < g.starts[j + 1]; ++e) {
-        const int l = g.columns[e];
-        if (differs[l] != differs[j]) border += m.weights[e] * spins[j] * spins[l];
-        else if (!seen[l]) seen[l] = 1, piece.push_back(l);
+      double outside = 0;
+      for (int e = g.starts[j], end = g.starts[j + 1]; e < end; ++e) {  // A branch here would fail every other time.
+        const int l = g.columns[e], is_outside = differs[l] ^ differs[j], is_new = !(is_outside | seen[l]);
+        outside += m.weights[e] * (spins[l] * float(is_outside));
+        piece[count] = l, count += is_new, seen[l] |= is_new;
       }
+      border += spins[j] * outside;
     }
     if (border > 0 && !pinned)
-      for (int j : piece) spins[j] = -spins[j];
+      for (int k = 0; k < count; ++k) spins[piece[k]] = -spins[piece[k]];
   }
 }
 

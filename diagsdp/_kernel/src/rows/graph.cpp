@@ -1,6 +1,7 @@
 #include "graph.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -64,6 +65,15 @@ void permute(Graph g, const double *weights, const int32_t *order, int32_t *star
     for (int e = g.starts[order[k]], end = g.starts[order[k] + 1]; e < end; ++e, ++written)
       columns[written] = place[g.columns[e]], out[written] = weights[e];
     starts[k + 1] = written;
+  }
+}
+
+void masses(int size, const int32_t *starts, const double *weights, double *out) {
+  for (int j = 0; j < size; ++j) {
+    double even = 0, odd = 0;
+    int e = starts[j];
+    for (; e + 1 < starts[j + 1]; e += 2) even += std::abs(weights[e]), odd += std::abs(weights[e + 1]);
+    out[j] = even + odd + (e < starts[j + 1] ? std::abs(weights[e]) : 0);
   }
 }
 

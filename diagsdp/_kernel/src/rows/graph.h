@@ -21,6 +21,9 @@ std::pair<int, int> sort_into_runs(Graph, const int32_t *segment, const int32_t 
 // Row k of the result is row order[k], with its columns renumbered likewise.
 void permute(Graph, const double *weights, const int32_t *order, int32_t *starts, int32_t *columns, double *out);
 
+// The sum of each row's absolute weights.
+void masses(int size, const int32_t *starts, const double *weights, double *out);
+
 // touches[a·count + b] is set if an edge joins a row of class a to one of class b. Negative classes are ignored.
 void contacts(Graph, const int32_t *classes, int count, bool *touches);
 

@@ -1,5 +1,6 @@
 // The bindings of the row operations and the passes over a graph.
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/vector.h>
 
 #include "binding.h"
 #include "graph.h"
@@ -13,6 +14,7 @@ template <class T> void bind_field(nb::module_ &m, const char *name) {
   using B = Bound<T>;
   nb::class_<B>(m, name)
       .def(nb::init<Ints, Ints, In<T>, Out<T>>(), exact, exact, exact, exact)
+      .def("copy", [](const B &b) { return b; })
       .def("add_imaginary", [](B &b, In<T> imaginary) { b.imaginary = imaginary, b.f.imaginary = imaginary.data(); }, exact)
       .def("add_external", [](B &b, In<T> external, int first) {
         b.external = external, b.f.external = external.data(), b.f.first_external = first;
@@ -22,6 +24,12 @@ template <class T> void bind_field(nb::module_ &m, const char *name) {
       }, exact, any, exact, any)
       .def("sweep", [](B &b, int first, int last, const Ints &bounds, T beta, const In<T> &damping, T factor) {
         return for_type<T>(PICK(rows)).sweep(b.f, {bounds.data(), first, last}, beta, factor ? damping.data() : nullptr, factor);
+      }, Unlocked())
+      .def("sweeps", [](B &b, int first, int last, const Ints &bounds, std::vector<double> omegas) {
+        std::vector<double> falls;
+        for (const double omega : omegas)
+          falls.push_back(for_type<T>(PICK(rows)).sweep(b.f, {bounds.data(), first, last}, T(1 - 1 / omega), nullptr, 0));
+        return falls;
       }, Unlocked())
       .def("multiply", [](B &b, int first, int last, const Out<T> &out) {
         for_type<T>(PICK(rows)).multiply(b.f, first, last, out.data());
@@ -40,6 +48,7 @@ NB_MODULE(_rows, m) {
   bind_field<double>(m, "Field64");
   bind_field<float>(m, "Field32");
 
+  m.def("address", [](const In<uint8_t> &memory) { return uintptr_t(memory.data()); }, exact);
   m.def("breadth_first", [](const Ints &starts, const Ints &columns, const Out<int32_t> &order) {
     return breadth_first(graph(starts, columns), order.data());
   }, any, any, exact, Unlocked());
@@ -54,6 +63,9 @@ NB_MODULE(_rows, m) {
                       const Out<int32_t> &new_starts, const Out<int32_t> &new_columns, const Out<double> &new_weights) {
     permute(graph(starts, columns), weights.data(), order.data(), new_starts.data(), new_columns.data(), new_weights.data());
   }, any, any, any, any, exact, exact, exact, Unlocked());
+  m.def("masses", [](const Ints &starts, const In<double> &weights, const Out<double> &out) {
+    masses(int(starts.size()) - 1, starts.data(), weights.data(), out.data());
+  }, any, any, exact, Unlocked());
   m.def("contacts", [](const Ints &starts, const Ints &columns, const Ints &classes, const Out<bool> &touches) {
     contacts(graph(starts, columns), classes.data(), int(touches.shape(0)), touches.data());
   }, any, any, any, exact, Unlocked());
