@@ -38,13 +38,14 @@ class Levels:
         couplings, count = part.couplings, len(part.ids)
         rows = np.zeros(part.size, np.int8)
         rows[members] = Exposure.UNMASKED
-        firsts = np.repeat(np.arange(part.size, dtype=np.int32), np.diff(couplings.indptr))
-        entries = np.maximum(rows[firsts], rows[couplings.indices])
+        entries = np.maximum(np.repeat(rows, np.diff(couplings.indptr)), rows[couplings.indices])
         if hides and groups:
             crowds = Crowds(groups, members, part.size, 1 + max(max(group.holders) for group in groups))
             rows[crowds.has_row] = entries[crowds.masks_entries(couplings)] = Exposure.MASKED
-        # A coupling to the anchor is a linear term, and no edge.
-        return cls(rows[:count], entries[np.maximum(firsts, couplings.indices) < count])
+        if part.anchored:  # A coupling to the anchor is a linear term, and no edge.
+            before = couplings.indptr[count]
+            entries = entries[:before][couplings.indices[:before] < count]
+        return cls(rows[:count], entries)
 
     def __or__(self, other: "Levels") -> "Levels":
         return Levels(np.maximum(self.ids, other.ids), np.maximum(self.entries, other.entries))
@@ -88,9 +89,10 @@ class Overlap:
         if near_misses.max(initial=0) >= max(len(holding.offered), 1):
             raise ProtocolError("the orchestrator named an id that this agent did not offer.")
         expects_partners = holding.offer.choice == Offer.CHOICE_LISTED and len(self.seat.names) > 1
+        unshared = np.delete(holding.offered, self.seat.members) if expects_partners else holding.offered[:0]
         lists = {
             "not_in_the_matrix": holding.absent,
-            "offered_by_nobody_else": self._texts(np.delete(holding.offered, self.seat.members)) * expects_partners,
+            "offered_by_nobody_else": self._texts(unshared),
             "spelt_otherwise_elsewhere": self._texts(holding.offered[near_misses]),
         }
         return {cause: ids for cause, ids in lists.items() if ids}

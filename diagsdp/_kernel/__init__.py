@@ -55,12 +55,13 @@ class Matrix:
     def size(self) -> int:
         return len(self.starts) - 1
 
-    def magnitudes(self) -> Floats:
-        """|M_jl| for each stored entry, as a new array."""
+    def magnitudes(self, chosen: Indices | slice = slice(None)) -> Floats:
+        """|M_jl| for these stored entries, or for all, as a new array."""
+        weights = self.weights[chosen]
         if self.imaginary is None:
-            return abs(self.weights)
-        entries = np.empty(len(self.weights), complex)  # NumPy's abs is several times as fast as its hypot
-        entries.real, entries.imag = self.weights, self.imaginary
+            return abs(weights)
+        entries = np.empty(len(weights), complex)  # NumPy's abs is several times as fast as its hypot
+        entries.real, entries.imag = weights, self.imaginary[chosen]
         return abs(entries)
 
     def masses(self) -> Floats:

@@ -11,7 +11,6 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel import Matrix, _certificate
 
 recur, subtract, log_growth = _certificate.recur, _certificate.subtract, _certificate.log_growth
-add_block = _certificate.add_block
 Growth: TypeAlias = _certificate.Growth
 Pattern: TypeAlias = _certificate.Pattern
 Split: TypeAlias = _certificate.Split32 | _certificate.Split64
@@ -24,6 +23,36 @@ class Workers(Protocol):
     @property
     def count(self) -> int: ...
     def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]: ...
+
+
+class Front:
+    """The lower triangle of a dense symmetric matrix, whose first rows can be eliminated in place."""
+
+    def __init__(self, size: int, dtype: DTypeLike = np.float64) -> None:
+        self._first, self._size = 0, size
+        stride = -(-size // 4) * 4 + _certificate.OVERRUN
+        self.columns = np.zeros((size + 1, stride), dtype)  # The kernel's vectors reach beyond the matrix.
+
+    @property
+    def lower(self) -> Array:
+        """A view of the rows that are left. What lies above its diagonal means nothing."""
+        return self.columns[self._first : self._size, self._first : self._size].T
+
+    def eliminate(self, pivots: int, threads: int) -> bool:
+        """Leave the Schur complement of so many rows. Returns False if a pivot is not positive and finite."""
+        first, self._first = self._first, self._first + pivots
+        is_definite = _certificate.eliminate_densely(self.columns, first, self._size, pivots, threads)
+        return is_definite and bool(np.isfinite(self.columns.diagonal()[first : self._first]).all())
+
+    def add(self, block: Array, places: Indices) -> None:
+        """Add what `as_block` gave to these of the rows that are left."""
+        _certificate.add_block(block, (places + self._first).astype(np.int32), self.columns)
+
+    def as_block(self, keys: Indices) -> Floats | None:
+        """The rows that are left, each with its key and then its lower triangle. None if an entry is not finite."""
+        block = np.zeros((len(keys), len(keys) + 1))
+        block[:, 0] = keys[::-1]
+        return block if _certificate.take_block(self.columns, self._size, block) else None
 
 
 def dense_of(matrix: Matrix) -> Array:
@@ -75,8 +104,8 @@ def find_pattern(
 
 def factorize(
     matrix: Matrix, pattern: Pattern, diagonal: Floats, workers: Workers, keep: bool = True
-) -> tuple[SparseFactor, Array] | None:
-    """The Cholesky factor and the Schur complement's lower triangle, or None if a pivot is not positive.
+) -> tuple[SparseFactor, Front] | None:
+    """The Cholesky factor and the Schur complement, or None if a pivot is not positive.
 
     Only a factor that is kept can be used. One that is not takes far less memory.
     """
@@ -85,5 +114,5 @@ def factorize(
     factor = make(pattern, matrix.starts, matrix.columns, entries, diagonal, keep)
     for number in range(pattern.rounds):
         workers.map(partial(factor.eliminate, workers.count, number), range(pattern.pieces))
-    columns = np.zeros((pattern.size - pattern.pivots,) * 2, entries.dtype)
-    return (factor, columns.T) if factor.finish(columns) else None
+    schur = Front(pattern.size - pattern.pivots, entries.dtype)
+    return (factor, schur) if factor.finish(schur.columns) else None

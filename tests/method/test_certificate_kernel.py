@@ -9,7 +9,7 @@ from support.fields import TOLERANCE, bound_field
 from support.quadratics import random_matrix, spin_glass
 
 from diagsdp._kernel import COLUMNS, Matrix, aligned_zeros
-from diagsdp._kernel.certificate import dissect, factorize, find_pattern, log_growth, recur, split, subtract
+from diagsdp._kernel.certificate import Front, dissect, factorize, find_pattern, log_growth, recur, split, subtract
 from diagsdp._method.certificate.allowance import dense_allowance, sparse_allowance
 from diagsdp._method.certificate.cholesky import Ordering
 from diagsdp._method.local.layout import Threads
@@ -43,7 +43,7 @@ def test_elimination_gives_the_schur_complement(size, pivots, is_complex):
     inner, border = whole[:pivots, :pivots], whole[:pivots, pivots:]
     expected = whole[pivots:, pivots:] - border.conj().T @ np.linalg.solve(inner, border)
     schur = factorize(matrix, find_pattern(matrix, size, pivots), whole.diagonal().real.copy(), ALONE)[1]
-    np.testing.assert_allclose(schur, np.tril(expected), atol=1e-9)
+    np.testing.assert_allclose(schur.lower, np.tril(expected), atol=1e-9)
     pattern = find_pattern(matrix, size, size)
     assert factorize(matrix, pattern, whole.diagonal().real - 2e-9, ALONE) is None
     assert find_pattern(matrix, size, size, pattern.products - 1) is None
@@ -158,7 +158,40 @@ def test_threads_that_share_a_front_change_no_bit(is_complex):
     matrix, diagonal = Matrix.of(sp.csr_array(couplings)), abs(couplings).sum(axis=1)
     pattern = find_pattern(matrix, 1101, 803)
     alone, shared = (factorize(matrix, pattern, diagonal, workers, False)[1] for workers in (ALONE, LastFirst()))
-    assert np.array_equal(alone, shared)
+    assert np.array_equal(alone.lower, shared.lower)
+
+
+@pytest.mark.parametrize(
+    ("size", "first", "second"), [(1, 0, 1), (7, 1, 2), (40, 0, 0), (231, 3, 130), (530, 261, 269)]
+)
+def test_a_dense_front_is_eliminated_in_place_and_travels_as_a_block(size, first, second):
+    random = np.random.default_rng(size)
+    half = random.standard_normal((size, size))
+    whole, pivots = half + half.T, first + second
+    whole += (1e-6 - np.linalg.eigvalsh(whole)[0]) * np.eye(size)
+    inner, border = whole[:pivots, :pivots], whole[:pivots, pivots:]
+    expected = whole[pivots:, pivots:] - border.T @ np.linalg.solve(inner, border)
+    front, indefinite = Front(size), Front(size)
+    front.lower[:], indefinite.lower[:] = whole, whole - 2e-6 * np.eye(size)
+    assert front.eliminate(first, 1) and front.eliminate(second, 2)
+    assert not indefinite.eliminate(size, 1)
+
+    places = random.permutation(size - pivots)
+    block, other = front.as_block(places), Front(size - pivots + 1)
+    assert not np.triu(block[:, 1:], 1).any()  # Earlier releases count on that.
+    other.lower[0, 0] = 1
+    assert other.eliminate(1, 1)
+    other.add(block, block[:, 0].astype(int))
+    back = np.argsort(places)
+    np.testing.assert_allclose(np.tril(other.lower), np.tril(expected[np.ix_(back, back)]), atol=1e-8)
+
+
+@pytest.mark.parametrize("entry", [np.nan, np.inf])
+def test_a_dense_front_that_is_not_finite_proves_nothing(entry):
+    front, other = Front(3), Front(3)
+    front.lower[:] = other.lower[:] = np.diag([1.0, entry, 1.0])
+    assert not front.eliminate(3, 1)
+    assert other.as_block(np.arange(3)) is None
 
 
 @pytest.mark.parametrize("order", [[0, 1, 1], [0, 1, 3], [0, -1, 2]])

@@ -8,7 +8,7 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._base.errors import ProtocolError
 from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
-from diagsdp._kernel.certificate import Pattern, Workers, add_block, dense_of, dissect, factorize, find_pattern
+from diagsdp._kernel.certificate import Front, Pattern, Workers, dense_of, dissect, factorize, find_pattern
 from diagsdp._method import costs
 from diagsdp._method.certificate.allowance import dense_allowance, is_negligible, sparse_allowance, trace_allowance
 from diagsdp._method.certificate.commands import Factor, Factorized
@@ -139,15 +139,17 @@ class Cholesky:
             whole += site.sigma * np.outer(site.totals.u, site.totals.u)
         return whole
 
-    def _eliminate_private(self, way: _Elimination, diagonal: Floats) -> Floats | None:
-        """The lower triangle of the Schur complement on the shared rows, or None if a pivot is not positive."""
-        slack = self._slack
+    def _eliminate_private(self, way: _Elimination, diagonal: Floats) -> Front | None:
+        """The Schur complement on the shared rows, or None if a pivot is not positive."""
+        site = self._site
         if way.sparse:
-            found = factorize(slack.site.matrix, way.sparse.pattern, diagonal, slack.site.threads, keep=False)
+            found = factorize(site.matrix, way.sparse.pattern, diagonal, site.threads, keep=False)
             return found[1] if found else None
-        return _eliminate_densely(np.tril(self._dense(diagonal)), slack.private)
+        front = Front(site.matrix.size)
+        front.lower[:] = self._dense(diagonal).T
+        return front if front.eliminate(self._slack.private, site.threads.count) else None
 
-    def _eliminate_shared(self, front: Floats | None) -> Steps[tuple[bool, float]]:
+    def _eliminate_shared(self, front: Front | None) -> Steps[tuple[bool, float]]:
         """Eliminate the owned shared rows. Returns whether that succeeded, and the entries in their columns."""
         # An empty block tells the parent that the factorization has failed.
         site, blocks = self._site, []
@@ -157,31 +159,29 @@ class Cholesky:
         if front is not None and all(len(block) for block in blocks):
             keys, front = self._assemble(front, blocks)
             pivots = site.owned - site.layout.first_shared
-            schur = _eliminate_densely(front, pivots)
+            schur = front.as_block(keys[pivots:]) if front.eliminate(pivots, site.threads.count) else None
             terms = (pivots + len(blocks)) * len(keys)
-            if schur is not None and np.isfinite(schur).all():
+            if schur is not None:
                 if len(schur) and self._parent < 0:
                     raise ProtocolError("a Schur complement has nowhere to go. Run the same release on every host.")
-                rest, succeeded = np.column_stack([keys[pivots:], schur]), True
+                rest, succeeded = schur, True
         if self._parent >= 0:
             yield site.mailbox.post(self._parent, Kind.SCHUR, rest)
         return succeeded, terms
 
-    def _assemble(self, own: Floats, blocks: list[Array]) -> tuple[Indices, Floats]:
+    def _assemble(self, own: Front, blocks: list[Array]) -> tuple[Indices, Front]:
         """Add the children's complements to this agent's. Its own shared rows stay first."""
-        keys = self._site.exchange.keys
-        passing = np.setdiff1d(np.concatenate([keys, *(block[:, 0].astype(np.int64) for block in blocks)]), keys)
-        keys = np.concatenate([keys, passing])
-        if len(keys) > costs.MOST_DENSE_ROWS:
-            raise ProtocolError("the Schur complements are too large. Run the same release on every host.")
-        front = np.asfortranarray(own)
-        if len(passing):
-            front = np.zeros((len(keys), len(keys)), order="F")
-            front[: len(own), : len(own)] = own
+        keys, front = self._site.exchange.keys, own
+        theirs = [block[:, 0].astype(np.int64) for block in blocks]
+        if passing := sorted(set().union(*(named.tolist() for named in theirs)).difference(keys.tolist())):
+            if len(keys) + len(passing) > costs.MOST_DENSE_ROWS:
+                raise ProtocolError("the Schur complements are too large. Run the same release on every host.")
+            front = Front(len(keys) + len(passing))
+            front.lower[: len(keys), : len(keys)] = own.lower
+            keys = np.concatenate([keys, passing])
         by_key = np.argsort(keys)
-        for block in blocks:
-            at = by_key[np.searchsorted(keys, block[:, 0].astype(np.int64), sorter=by_key)]
-            add_block(block, at.astype(np.int32), front.T)
+        for block, named in zip(blocks, theirs, strict=True):
+            front.add(block, by_key[np.searchsorted(keys, named, sorter=by_key)])
         return keys, front
 
 
@@ -192,16 +192,3 @@ def _dense_factor(lower: Array) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     return factor if np.isfinite(factor.diagonal()).all() else None
-
-
-def _eliminate_densely(lower: Floats, pivots: int) -> Floats | None:
-    """The Schur complement after `pivots` Cholesky steps on a lower triangle, or None if one of them fails."""
-    factor = _dense_factor(lower[:pivots, :pivots])
-    if factor is None:
-        return None
-    if pivots in (0, len(lower)):
-        return lower[pivots:, pivots:]
-    from scipy.linalg import solve_triangular
-
-    border: Floats = solve_triangular(factor, lower[pivots:, :pivots].T, lower=True, check_finite=False)
-    return np.tril(lower[pivots:, pivots:] - border.T @ border)

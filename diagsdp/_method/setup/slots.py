@@ -132,23 +132,29 @@ class Agreement:
         if not (sharing.owners or sharing.holders):
             nothing = np.zeros(matrix.size)
             return Totals(mass, diagonal, u, *[nothing] * 4)
-        own = np.column_stack([mass, diagonal, u, self._unordered_mass()])
-        others = yield from self._sum_and_colour(own)
-        on_pool = others[:, 4] if pooled else np.zeros(matrix.size)
-        others = others[:, :4] + on_pool[:, None] * [1, 0, 0, 1]
-        total = own + others
-        yield from self._tell_scales(total[:, 0])
+        # Only the shared rows of these tables are written, and so the rest takes no memory.
+        shared, own = np.flatnonzero(sharing.owner_of >= 0), np.zeros((matrix.size, 4))
+        columns = mass, diagonal.copy(), u.copy(), self._unordered_mass()
+        own[shared] = np.column_stack([column[shared] for column in columns])
+        others = (yield from self._sum_and_colour(own))[shared]
+        elsewhere, on_pool = np.zeros(matrix.size), np.zeros(matrix.size)
+        on_pool[shared] = others[:, 4] if pooled else 0.0
+        others = others[:, :4] + on_pool[shared, None] * [1, 0, 0, 1]
+        elsewhere[shared] = others[:, 0]
+        for column, addends in zip(columns, others.T, strict=True):
+            column[shared] += addends
+        yield from self._tell_scales(mass)
         leftover = yield from self._tell_slots()
         if self._is_masked is not None and self._constants.exact:
             # Masked rows that clash are dealt at random to ever more new slots. The last round gives each its own.
             for count in (*_DRAWS, 0):
                 self._move(np.flatnonzero(self._is_masked & (leftover > 0)), count)
                 leftover = yield from self._tell_slots()
-        return Totals(total[:, 0], total[:, 1], total[:, 2], others[:, 0], leftover, total[:, 3], on_pool)
+        return Totals(*columns[:3], elsewhere, leftover, columns[3], on_pool)
 
     def _sum_and_colour(self, own: Floats) -> Steps[Floats]:
         """Choose the slots of the owned rows, and return the sum of the other holders' tables."""
-        return (yield from side_by_side(self._add_up(own), self._colour(np.zeros_like(own))))[0]
+        return (yield from side_by_side(self._add_up(own), self._colour(np.zeros(own.shape))))[0]
 
     def _add_up(self, own: Floats) -> Steps[Floats]:
         """Sum the other holders' tables. For masking, each column is divided by a power of two that bounds it."""
@@ -220,8 +226,9 @@ class Agreement:
             slot_of[rows] = (yield from mailbox.receive(owner, Kind.SLOTS))[:, 0].clip(0, 2**31 - 1)
             if self._masks and owner in self._masks.owners and not self.scales[rows].any():
                 self.scales[rows] = (yield from mailbox.receive(owner, Kind.SCALES))[:, 0].clip(1, _HIGHEST_SCALE)
-        classes = (sharing.owner_of.astype(np.int64) << 31) + slot_of
-        within = _mass_within(self._matrix, self._is_borrowed, classes)[:, None] / self._constants.scale
+        within = (
+            _mass_within(self._matrix, self._is_borrowed, sharing.owner_of, slot_of)[:, None] / self._constants.scale
+        )
         return (yield from self._sum_leftover(within))[:, 0]
 
     def _sum_leftover(self, own: Floats) -> Steps[Floats]:
@@ -241,18 +248,20 @@ class Agreement:
 
     def _unordered_mass(self) -> Floats:
         """For each shared row, the weight of its edges to shared rows, unless this agent owns both ends."""
-        is_shared, one_class = self._sharing.owner_of >= 0, np.zeros(self._matrix.size, int)
-        among_owned = _mass_within(self._matrix, is_shared & ~self._is_borrowed, one_class)
-        among_shared = _mass_within(self._matrix, is_shared, one_class)
+        is_shared = self._sharing.owner_of >= 0
+        among_owned = _mass_within(self._matrix, is_shared & ~self._is_borrowed)
+        among_shared = _mass_within(self._matrix, is_shared)
         return np.maximum(among_shared - among_owned, 0) / self._constants.scale
 
 
-def _mass_within(matrix: Matrix, chosen: Array, classes: Indices) -> Floats:
-    """For each chosen row, the absolute weight of its edges to chosen rows of its own class."""
-    entries = np.flatnonzero(chosen[matrix.columns])
-    rows = np.searchsorted(matrix.starts, entries, side="right") - 1
-    inside = chosen[rows] & (classes[rows] == classes[matrix.columns[entries]])
-    return np.bincount(rows[inside], matrix.magnitudes()[entries[inside]], matrix.size).astype(float)
+def _mass_within(matrix: Matrix, chosen: Array, *classes: Indices) -> Floats:
+    """For each chosen row, the absolute weight of its edges to chosen rows that agree with it in all `classes`."""
+    rows = np.flatnonzero(chosen)
+    lengths = matrix.starts[rows + 1] - matrix.starts[rows]
+    entries = np.arange(lengths.sum()) + np.repeat(matrix.starts[rows] - (lengths.cumsum() - lengths), lengths)
+    rows, columns = np.repeat(rows, lengths), matrix.columns[entries]
+    inside = np.logical_and.reduce([chosen[columns], *(of[rows] == of[columns] for of in classes)])
+    return np.bincount(rows[inside], matrix.magnitudes(entries[inside]), matrix.size).astype(float, copy=False)
 
 
 def _merge_colourings(colourings: Array, most: int) -> Indices:

@@ -78,7 +78,24 @@ void update(const PanelOperations &dense, Number *rows, int stride, int width, i
   for (auto &helper : helpers) helper.get();
 }
 
+// Factorizes the first `width` of a panel's columns, block by block, and updates all `columns` with them.
+template <class Number>
+bool factorize_panel(const PanelOperations &dense, Number *panel, int stride, int height, int width, int columns, int threads) {
+  for (int first = 0; first < width; first += kBlock) {
+    const int count = std::min(kBlock, width - first), next = first + count;
+    Number *block = panel + size_t(first) * (stride + 1), *below = block + count;
+    if (!dense.factorize(as_doubles(block), stride, height - first, count)) return false;
+    if (next < columns) update(dense, below, stride, count, height - next, columns - next, below + size_t(count) * stride, stride, threads);
+  }
+  return true;
+}
+
 }  // namespace
+
+bool eliminate_densely(const PanelOperations &dense, double *lower, int stride, int size, int pivots, int threads) {
+  const FlushToZero flushing;
+  return factorize_panel(dense, lower, stride, size, pivots, size, threads);
+}
 
 // Its first `width` columns are the panel, and the others are the remainder, which has no rows for those columns.
 template <class Number> struct Factor<Number>::Front {
@@ -150,21 +167,16 @@ template <class Number> void Factor<Number>::eliminate(int round, int piece, int
     clear_lower(remainder, rest, rest_stride);
     assemble(s, {p.rows_of(s), p.firsts[s], width, height, panel.data(), remainder, stride, rest_stride}, places);
     const int sharing = double(width) * height * height > kSharedFront * p.products ? threads : 1;
-    for (int first = 0; first < width && !failed_; first += kBlock) {
-      const int count = std::min(kBlock, width - first), next = first + count;
-      Number *block = panel.data() + size_t(first) * (stride + 1), *below = block + count;
-      if (!dense_.factorize(as_doubles(block), stride, height - first, count)) failed_ = true;
-      else if (next < width) update(dense_, below, stride, count, height - next, width - next, below + size_t(count) * stride, stride, sharing);
-    }
+    if (!factorize_panel(dense_, panel.data(), stride, height, width, width, sharing)) failed_ = true;
     if (!failed_) update(dense_, panel.data() + width, stride, width, rest, rest, remainder, rest_stride, sharing);
     if (!starts_.empty()) std::copy(panel.begin(), panel.end() - kOverrun, values_.begin() + starts_[s]);
   }
 }
 
-template <class Number> bool Factor<Number>::finish(Number *schur) {
+template <class Number> bool Factor<Number>::finish(Number *schur, int stride) {
   const int count = pattern_.size - pattern_.pivots;
   std::vector<int32_t> places;
-  if (!failed_) assemble(pattern_.fronts(), {nullptr, pattern_.pivots, count, count, schur, nullptr, count, 0}, places);
+  if (!failed_) assemble(pattern_.fronts(), {nullptr, pattern_.pivots, count, count, schur, nullptr, stride, 0}, places);
   remainders_.clear();
 #ifdef __GLIBC__
   if (pattern_.most_cells > kTrimmed) malloc_trim(0);  // else the heap keeps what the fronts took, beside all that follows

@@ -19,9 +19,9 @@ template <class Number> class Factor {
   // Call this for each round in turn, and for its pieces in any order or on several threads. All stop at the first
   // pivot that is not positive. The largest fronts are shared among `threads` threads of their own.
   void eliminate(int round, int piece, int threads);
-  // Adds the Schur complement on the pattern's other rows to `schur`: column by column, in the lower triangle. Returns
-  // false if a pivot was not positive.
-  bool finish(Number *schur);
+  // Adds the Schur complement on the pattern's other rows to the lower triangle of `schur`, whose columns are `stride`
+  // apart. Returns false if a pivot was not positive.
+  bool finish(Number *schur, int stride);
 
   // The rest is for a factor that was kept, of a pattern with no other rows. Rows are numbered by the pattern's order.
 
@@ -54,5 +54,9 @@ template <class Number> class Factor {
   std::vector<size_t> starts_;     // of each front's panel
   std::vector<Number> values_, work_;
 };
+
+// Eliminates the first `pivots` columns of a dense lower triangle in place, which leaves their Schur complement behind
+// them. Returns false at a pivot that is not positive. Columns and the whole are padded by kOverrun numbers.
+bool eliminate_densely(const PanelOperations &, double *lower, int stride, int size, int pivots, int threads);
 
 }  // namespace diagsdp

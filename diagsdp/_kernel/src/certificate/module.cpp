@@ -115,21 +115,35 @@ template <class Number> void bind_factor(nb::module_ &m, const char *name) {
   nb::class_<F>(m, name)
       .def(nb::init<const Pattern &, Ints, Ints, In<Number>, In<double>, bool>(), nb::keep_alive<1, 2>())
       .def("eliminate", [](F &f, int threads, int round, int piece) { f.eliminate(round, piece, threads); }, Unlocked())
-      .def("finish", [](F &f, const Out<Number> &schur) { return f.finish(schur.data()); }, exact, Unlocked())
+      .def("finish", [](F &f, const Out<Number> &schur) { return f.finish(schur.data(), schur.shape(1)); }, exact, Unlocked())
       .def("solve", [](F &f, const Ints &rows, const Out<double> &x) { f.solve(rows.data(), rows.size(), x.data()); },
            any, exact, Unlocked())
       .def("multiply_absolute", [](const F &f, const Out<double> &x) { f.multiply_absolute(x.data()); }, exact, Unlocked());
 }
 
-// Adds a symmetric block to the rows and columns `places` of `front`, in lower triangles. The front is stored by
-// columns, and the block by rows that each begin with a key.
+// A front is a lower triangle, with a padded row of the array for each of its columns. A block is one too, by rows that
+// each begin with a key. Where the block's order is the reverse of the front's, both are read along their memory.
+
+// Adds a block to the rows and columns `places` of a front.
 void add_block(const In<double> &block, const Ints &places, const Out<double> &front) {
-  const size_t count = places.size(), size = front.shape(0);
+  const size_t count = places.size(), stride = front.shape(1);
   for (size_t i = 0; i < count; ++i)
     for (size_t j = 0; j <= i; ++j) {
       const auto [column, row] = std::minmax(places.data()[i], places.data()[j]);
-      front.data()[column * size + row] += block.data()[i * (count + 1) + j + 1];
+      front.data()[column * stride + row] += block.data()[i * (count + 1) + j + 1];
     }
+}
+
+// Writes the last rows and columns of a front of this size into a block, the last one first. False if any is not finite.
+bool take_block(const In<double> &front, size_t size, const Out<double> &block) {
+  const size_t count = block.shape(0), stride = front.shape(1);
+  bool is_finite = true;
+  for (size_t i = 0; i < count; ++i) {
+    const double *column = front.data() + (size - 1 - i) * stride;
+    double *row = block.data() + i * (count + 1) + 1;
+    for (size_t j = 0; j <= i; ++j) row[j] = column[size - 1 - j], is_finite &= std::isfinite(row[j]);
+  }
+  return is_finite;
 }
 
 // Adds a sparse matrix to a dense one. A complex number counts as two doubles in both.
@@ -182,6 +196,12 @@ NB_MODULE(_certificate, m) {
       .def("start", &Dissection::start, Unlocked())
       .def("divide", &Dissection::divide, Unlocked());
   m.def("add_block", add_block, any, any, exact, Unlocked());
+  m.def("take_block", take_block, any, any, exact, Unlocked());
+  m.def("eliminate_densely", [](const Out<double> &front, int first, int size, int pivots, int threads) {
+    const size_t stride = front.shape(1);
+    return eliminate_densely((PICK(panel)).real, front.data() + first * (stride + 1), stride, size - first, pivots, threads);
+  }, exact, any, any, any, any, Unlocked());
+  m.attr("OVERRUN") = kOverrun;
   m.def("scatter", scatter, any, any, any, exact, Unlocked());
   m.def("log_growth", log_growth);
   nb::class_<Growth>(m, "Growth")

@@ -6,12 +6,14 @@ namespace diagsdp {
 
 void crossover(const SpinModel &m, float *spins, const float *other) {
   const Graph g = m.graph;
-  std::vector<int32_t> differs(g.size), seen(g.size);
-  for (int j = 0; j < g.size; ++j) differs[j] = spins[j] != other[j];
+  constexpr uint16_t kDiffers = 1, kSeen = 2;
+  std::vector<uint16_t> state(g.size);
+  for (int j = 0; j < g.size; ++j) state[j] = spins[j] != other[j];
   std::vector<int32_t> piece(g.size + 1);
   for (int root = 0; root < g.size; ++root) {
-    if (seen[root]) continue;
-    seen[root] = 1, piece[0] = root;
+    if (state[root] & kSeen) continue;
+    const int side = state[root];
+    state[root] |= kSeen, piece[0] = root;
     int count = 1;
     double border = 0;
     bool pinned = false;
@@ -20,9 +22,9 @@ void crossover(const SpinModel &m, float *spins, const float *other) {
       pinned |= m.pinned[j];
       double outside = 0;
       for (int e = g.starts[j], end = g.starts[j + 1]; e < end; ++e) {  // A branch here would fail every other time.
-        const int l = g.columns[e], is_outside = differs[l] ^ differs[j], is_new = !(is_outside | seen[l]);
+        const int l = g.columns[e], found = state[l], is_outside = (found ^ side) & kDiffers, is_new = found == side;
         outside += m.weights[e] * (spins[l] * float(is_outside));
-        piece[count] = l, count += is_new, seen[l] |= is_new;
+        piece[count] = l, count += is_new, state[l] = found | kSeen * is_new;
       }
       border += spins[j] * outside;
     }
