@@ -1,18 +1,6 @@
 from diagsdp._base.arrays import Array
 from diagsdp._kernel._rows import _Field
 
-def heavy_ball_step(
-    field: _Field,
-    first: int,
-    last: int,
-    tangents: Array,
-    y: Array,
-    reach: Array,
-    velocity: Array,
-    momentum: float,
-    length: float,
-    /,
-) -> float: ...
 def multiply_precisely(field: _Field, rows: Array, out: Array, /) -> None: ...
 def add_products(field: _Field, rows: Array, factor: float, exponents: Array, spare: int, out: Array, /) -> bool: ...
 def quadratic_forms(field: _Field, factor: float, out: Array, /) -> None: ...

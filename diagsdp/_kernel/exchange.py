@@ -1,4 +1,4 @@
-"""The kernel's part of an exchange: the step with momentum, and fixed-point numbers.
+"""The kernel's part of an exchange: products in float64, and fixed-point numbers.
 
 A table of these has the shape (rows, columns, words): integers in two's complement, in 64-bit words with the lowest
 first. Row j counts in units of 2^exponents[j].
@@ -9,7 +9,7 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats
 from diagsdp._kernel import _exchange
 
-heavy_ball_step, multiply_precisely, add = _exchange.heavy_ball_step, _exchange.multiply_precisely, _exchange.add
+multiply_precisely, add = _exchange.multiply_precisely, _exchange.add
 add_products, quadratic_forms = _exchange.add_products, _exchange.quadratic_forms
 extremes = _exchange.extremes
 

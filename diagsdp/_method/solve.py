@@ -116,7 +116,7 @@ class Solver:
         descent = self._descent
         ritz, utilization = yield from descent.ritz()
         if decisions.is_degenerate(ritz, utilization, descent.extrapolated_shift, descent.iteration):
-            descent.relaxation.has_sublinear_tail = True
+            descent.relaxation.is_degenerate = True
         return decisions.estimate_from_ritz(ritz, utilization, descent.extrapolated_shift)
 
     def _is_proof_overdue(self) -> bool:
@@ -211,8 +211,8 @@ class Solver:
             log.debug("giving up on sweeps, because at this rate they will not reach the tolerance")
             return Next.GIVE_UP_SWEEPS
         estimate = yield from self._ritz_estimate()
-        # In a sublinear tail V spreads over any number of columns, and new ones only set it back.
-        may_grow = descent.rank < self._strategy.most_rank and not descent.relaxation.has_sublinear_tail
+        # In a slow tail V spreads over any number of columns, and new ones only set it back.
+        may_grow = descent.rank < self._strategy.most_rank and not descent.relaxation.is_in_tail
         if may_grow and decisions.is_held_back_by_rank(descent.iteration, estimate, allowed):
             log.debug("adding columns, because V still uses all %d and is far from the tolerance", descent.rank)
             return Next.GROW_RANK

@@ -23,7 +23,7 @@ from diagsdp._method.compat.certificate import ChebyshevFilter, LastBoundOnly
 from diagsdp._method.compat.descent import DampedByAge, damping_by_age_pays
 from diagsdp._method.compat.rounding import FirstReleaseRounding
 from diagsdp._method.descent import ranks
-from diagsdp._method.descent.coordinator import Descent, HeavyBallDescent, PaperAsynchronous, RunningAhead, Synchronous
+from diagsdp._method.descent.coordinator import Descent, HeavyBallDescent, PaperAsynchronous, RunningAhead, SweepsThenHeavyBall, Synchronous
 from diagsdp._method.features import Feature, MissingFeature
 from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands
@@ -189,6 +189,8 @@ def _lock_step_for(plan: Plan, settings: Settings) -> type[Descent]:
     # A row of one column has no tangent along which the heavy ball could move it.
     if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
         return HeavyBallDescent
+    if plan.alone and settings.step == "auto" and plan.rank > 1 and tuning.GLIDE:
+        return SweepsThenHeavyBall
     return Synchronous
 
 

@@ -113,6 +113,7 @@ SUBLINEAR_TAIL = 2.2
 DEGENERATE_LAG = 4
 # From then on 2 − ω is at least this over ∛k. At a tolerance of 1e-6 that halves the sweeps on triangulations.
 TAIL_FRICTION = 0.6
+GLIDE = True
 # Before a proof ω is lowered to 1: by these two sweeps, or else over this share of the sweeps so far.
 SHORT_DAMPING, LONG_DAMPING_SHARE = (1.4, 1.0), 0.18
 # That takes at most this over 2 − ω sweeps, since an oscillation shrinks by the factor ω − 1 in each.

@@ -317,6 +317,17 @@ class HeavyBallDescent(Descent):
         yield from self.measure()
 
 
+class SweepsThenHeavyBall(Synchronous, HeavyBallDescent):
+    """Sweeps, until they fall into a sublinear tail.
+
+    Over-relaxation acts like momentum only as far as the order of the rows allows. Unless the graph is bipartite, the
+    order adds a skew term that brakes the slowest modes however near ω is to 2. The heavy ball has no order.
+    """
+
+    def _block(self) -> Commands[None]:
+        yield from (HeavyBallDescent if self.relaxation.has_sublinear_tail else Synchronous)._block(self)
+
+
 class PaperAsynchronous(Descent):
     description = "the paper's steps on the neighbours' latest values (DAA)"
 

@@ -34,6 +34,12 @@ class OverRelaxation:
     omega: float = tuning.FIRST_OMEGA
     _earlier: tuple[float, float] = (60, 0.0)  # a number of sweeps and the decrease then, to compare later ones with
     has_sublinear_tail: bool = False
+    is_degenerate: bool = False  # see `decisions.is_degenerate`
+
+    @property
+    def is_in_tail(self) -> bool:
+        """Whether a higher ω, or more columns, would only keep V wandering."""
+        return self.has_sublinear_tail or self.is_degenerate
 
     def adapt(self, decreases: Sequence[float], sweeps: float, stride: float = 1.0) -> None:
         """Move ω towards the optimum for the observed rate. Each of the `decreases` is that of `stride` sweeps.
@@ -52,17 +58,18 @@ class OverRelaxation:
             self.omega = max(omega, min(optimum, highest_omega(sweeps), tuning.MOST_OMEGA))
         elif rate < (omega - 1) ** 0.95 and omega > 1.5:  # ω is above the optimum, and the rows oscillate.
             self.omega = 2 - tuning.OMEGA_BACK_OFF * (2 - omega)
-        if self.has_sublinear_tail:
+        if self.is_in_tail:
             self.omega = min(self.omega, 2 - tuning.TAIL_FRICTION / sweeps ** (1 / 3))
 
     def forget_tail(self) -> None:
         """New columns make the decrease jump, which is no sign of a slow tail."""
-        self.has_sublinear_tail, self._earlier = False, (self._earlier[0], 0.0)
+        self.has_sublinear_tail = self.is_degenerate = False
+        self._earlier = self._earlier[0], 0.0
 
     def _watch_tail(self, sweeps: float, decrease: float) -> None:
-        """The decrease usually shrinks as 1/k³. If it is much slower, the optimum is degenerate, and a high ω harms."""
+        """The decrease usually shrinks as 1/k³. If it is much slower, over-relaxation has reached its limit."""
         (before, earlier), power = self._earlier, tuning.SUBLINEAR_TAIL
-        if sweeps >= 1.5 * before:
+        if sweeps >= 1.5 * before and not self.is_degenerate:
             self.has_sublinear_tail |= decrease * sweeps**power > earlier * before**power > 0
             self._earlier = sweeps, decrease
 

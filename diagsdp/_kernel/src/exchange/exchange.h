@@ -1,4 +1,4 @@
-// What agents need around an exchange: a step that takes no order, and parts as integers that masks can be added to.
+// What agents need around an exchange: products in float64, and parts as integers that masks can be added to.
 #pragma once
 
 #include <cstddef>
@@ -6,13 +6,6 @@
 #include "field.h"
 
 namespace diagsdp {
-
-template <class T> struct HeavyBall {
-  const T *tangents;  // g_j − y_j·v_j
-  const double *y, *reach;
-  T *velocity;
-  T momentum, length;
-};
 
 // A table of integers in two's complement, each of `words` words with the lowest first.
 struct Integers {
@@ -24,7 +17,6 @@ struct Integers {
 };
 
 template <class T> struct ExchangeOperations {
-  double (*heavy_ball_step)(const Field<T> &, int first, int last, HeavyBall<T>);
   void (*multiply_precisely)(const Field<T> &, const int32_t *rows, int count, double *out);
   bool (*add_products)(const Field<T> &, const int32_t *rows, double factor, const int32_t *exponents, int spare, Integers);
   void (*quadratic_forms)(const Field<T> &, int size, double factor, double *out);

@@ -1,4 +1,4 @@
-// The step with momentum, and products that are summed in float64.
+// Products that are summed in float64, and fixed-point numbers.
 #include "exchange.h"
 
 #include "integers.h"
@@ -6,33 +6,6 @@
 
 namespace diagsdp {
 namespace {
-
-// v_j ← normalize(v_j − length/c_j·tangent_j + momentum·velocity_j), with c_j = reach_j + |y_j|. Returns Σ c_j·‖Δv_j‖².
-template <class T> double heavy_ball_step(const Field<T> &f, int first, int last, HeavyBall<T> step) {
-  constexpr int L = kLanes<T>;
-  double moved = 0;
-  for (int j = first; j < last; ++j) {
-    const size_t at = size_t(j) * f.width;
-    T *row = f.x + at, *velocity = step.velocity + at;
-    const double stiffness = step.reach[j] + fabs(step.y[j]);
-    const T pull = T(step.length / stiffness);
-    Vector<T> squares = {};
-    for (int k = 0; k < f.width; k += L) {
-      const Vector<T> next = load(row + k) + (step.momentum * load(velocity + k) - pull * load(step.tangents + at + k));
-      store(velocity + k, next);
-      squares += next * next;
-    }
-    const T inverse = 1 / root(total<T>(squares));  // never 0: no term points against the row
-    squares = Vector<T>{};
-    for (int k = 0; k < f.width; k += L) {
-      const Vector<T> next = inverse * load(velocity + k), change = next - load(row + k);
-      store(row + k, next), store(velocity + k, change);
-      squares += change * change;
-    }
-    moved += stiffness * total<T>(squares);
-  }
-  return moved;
-}
 
 // Σ_l M_jl x_l for the given rows, by the couplings alone.
 template <class T> void multiply_precisely(const Field<T> &f, const int32_t *rows, int count, double *out) {
@@ -134,7 +107,7 @@ template <class T> void quadratic_forms(const Field<T> &f, int size, double fact
 }
 
 template <class T>
-constexpr ExchangeOperations<T> operations = {heavy_ball_step<T>, multiply_precisely<T>, add_products<T>, quadratic_forms<T>};
+constexpr ExchangeOperations<T> operations = {multiply_precisely<T>, add_products<T>, quadratic_forms<T>};
 
 }  // namespace
 

@@ -1,4 +1,4 @@
-// The bindings of the step with momentum and of fixed-point numbers, and two passes over a packet.
+// The bindings of precise products and of fixed-point numbers, and two passes over a packet.
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
@@ -39,11 +39,6 @@ template <class T> void bind_field(nb::module_ &m) {
   // These two keep the GIL. They are short, and handing it to another thread and back would take longer.
   m.def("extremes", extremes<T>);
   m.def("add_rows", add_rows<T>, exact, any, any);
-  m.def("heavy_ball_step", [](B &b, int first, int last, const In<T> &tangents, const In<double> &y, const In<double> &reach,
-                    const Out<T> &velocity, T momentum, T length) {
-    const HeavyBall<T> step{tangents.data(), y.data(), reach.data(), velocity.data(), momentum, length};
-    return for_type<T>(PICK(exchange)).heavy_ball_step(b.f, first, last, step);
-  }, any, any, any, any, any, any, exact, any, any, Unlocked());
   m.def("multiply_precisely", [](B &b, const Ints &rows, const Out<double> &out) {
     for_type<T>(PICK(exchange)).multiply_precisely(b.f, rows.data(), int(rows.size()), out.data());
   }, any, any, exact, Unlocked());

@@ -31,6 +31,9 @@ template <class T> void bind_field(nb::module_ &m, const char *name) {
           falls.push_back(for_type<T>(PICK(rows)).sweep(b.f, {bounds.data(), first, last}, T(1 - 1 / omega), nullptr, 0));
         return falls;
       }, Unlocked())
+      .def("accelerate", [](B &b, int first, int last, const In<T> &reach, const Out<T> &velocity, T momentum, T length) {
+        return for_type<T>(PICK(rows)).accelerate(b.f, first, last, {reach.data(), velocity.data(), momentum, length});
+      }, any, any, exact, exact, any, any, Unlocked())
       .def("multiply", [](B &b, int first, int last, const Out<T> &out) {
         for_type<T>(PICK(rows)).multiply(b.f, first, last, out.data());
       }, any, any, exact, Unlocked())

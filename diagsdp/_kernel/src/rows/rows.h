@@ -11,8 +11,15 @@ struct Batches {
   int first, last;
 };
 
+template <class T> struct HeavyBall {
+  const T *reach;  // with |y_j|, a bound on row j's curvature
+  T *velocity;
+  T momentum, length;
+};
+
 template <class T> struct RowOperations {
   double (*sweep)(const Field<T> &, Batches, T beta, const T *damping, T damping_factor);
+  double (*accelerate)(const Field<T> &, int first, int last, HeavyBall<T>);
   void (*multiply)(const Field<T> &, int first, int last, T *out);
   double (*measure)(const Field<T> &, int first, int last, double *y, T *tangents);
   void (*normalize)(const Field<T> &, int first, int last);

@@ -1,4 +1,4 @@
-// Sweeps, products and what is measured of V.
+// Sweeps, heavy-ball steps, products and what is measured of V.
 #include "rows.h"
 
 #include "gather.h"
@@ -120,6 +120,56 @@ template <class T> double sweep(const Field<T> &field, Batches batches, T beta, 
   });
 }
 
+// Sets velocity_j to the move from v_j to normalize(v_j − length/c_j·(g_j − y_j·v_j) + momentum·velocity_j), where
+// c_j = reach_j + |y_j|. V stays, since other rows have yet to read it. Returns Σ c_j·‖velocity_j‖².
+template <class T> double accelerate(const Field<T> &field, int first, int last, HeavyBall<T> step) {
+  return with_shape(field, last, [=](auto shape) {
+    constexpr int L = kLanes<T>, W = shape.width, kRows = W ? L : 1;  // whose roots and quotients are taken at once
+    const Field<T> f = field;
+    const int width = W ? W : f.width, vectors = width / L;
+    Vector<T> sums[kRows * (W ? W : kMaxWidth) / L], terms[L] = {}, run = {};
+    T reach[L] = {}, dots[L], pulls[L], inverses[L], curvatures[L];
+    double moved = 0;
+    for (int j = first, groups = 1; j < last; j += kRows, ++groups) {
+      const int count = last - j < kRows ? last - j : kRows;
+      const T *rows = f.x + size_t(j) * width;
+      T *velocities = step.velocity + size_t(j) * width;
+      for (int i = 0; i < count; ++i) {
+        Vector<T> *g = sums + i * vectors, along = {};
+        gather<T, W, shape.plain>(f, j + i, g);
+        for (int k = 0; k < vectors; ++k) along += g[k] * load(rows + i * width + k * L);
+        terms[i] = along;
+      }
+      const Vector<T> dot = totals<T>(terms);
+      for (int i = 0; count < L && i < count; ++i) reach[i] = step.reach[j + i];
+      const Vector<T> curvature = load(count < L ? reach : step.reach + j) + (dot < 0 ? -dot : dot);
+      store(dots, dot), store(curvatures, curvature), store(pulls, step.length / curvature);
+      for (int i = 0; i < count; ++i) {
+        Vector<T> *g = sums + i * vectors, squares = {};
+        const T dot = opaque(dots)[i], pull = opaque(pulls)[i];
+        for (int k = 0; k < vectors; ++k) {
+          const Vector<T> x = load(rows + i * width + k * L);
+          g[k] = x + (step.momentum * load(velocities + i * width + k * L) - pull * (g[k] - dot * x));
+          squares += g[k] * g[k];
+        }
+        terms[i] = squares;
+      }
+      store(inverses, 1 / roots<T>(totals<T>(terms)));  // never 0 for a row: no term points against it
+      for (int i = 0; i < count; ++i) {
+        Vector<T> squares = {};
+        for (int k = 0; k < vectors; ++k) {
+          const Vector<T> change = opaque(inverses)[i] * sums[i * vectors + k] - load(rows + i * width + k * L);
+          store(velocities + i * width + k * L, change);
+          squares += change * change;
+        }
+        run += opaque(curvatures)[i] * squares;
+      }
+      if (groups % (kSummedRows / kRows) == 0) moved += total<T>(run), run = Vector<T>{};
+    }
+    return moved + total<T>(run);
+  });
+}
+
 template <class T> void multiply(const Field<T> &f, int first, int last, T *out) {
   with_shape(f, last, [&](auto shape) {
     constexpr int L = kLanes<T>, W = shape.width;
@@ -170,7 +220,7 @@ template <class T> void normalize(const Field<T> &f, int first, int last) {
   }
 }
 
-template <class T> constexpr RowOperations<T> operations = {sweep<T>, multiply<T>, measure<T>, normalize<T>};
+template <class T> constexpr RowOperations<T> operations = {sweep<T>, accelerate<T>, multiply<T>, measure<T>, normalize<T>};
 
 }  // namespace
 
