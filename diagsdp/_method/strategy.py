@@ -23,7 +23,14 @@ from diagsdp._method.compat.certificate import ChebyshevFilter, LastBoundOnly
 from diagsdp._method.compat.descent import DampedByAge, damping_by_age_pays
 from diagsdp._method.compat.rounding import FirstReleaseRounding
 from diagsdp._method.descent import ranks
-from diagsdp._method.descent.coordinator import Descent, HeavyBallDescent, PaperAsynchronous, RunningAhead, SweepsThenHeavyBall, Synchronous
+from diagsdp._method.descent.coordinator import (
+    Descent,
+    HeavyBallDescent,
+    PaperAsynchronous,
+    RunningAhead,
+    SweepsThenHeavyBall,
+    Synchronous,
+)
 from diagsdp._method.features import Feature, MissingFeature
 from diagsdp._method.ledger import Ledger, log
 from diagsdp._method.messages.commands import Commands
@@ -155,17 +162,17 @@ def _descent_for(plan: Plan, job: Job) -> tuple[type[Descent], str | None]:
     """The variant, and if DAA was asked for but takes DSA's steps, the reason."""
     settings = job.settings
     if settings.algorithm != "daa" or not (plan.links or settings.step == "paper"):
-        return _lock_step_for(plan, settings), None
+        return _lock_step_for(plan, job), None
     if plan.scale.constrained:
-        return _lock_step_for(plan, settings), "the multipliers of further constraints have to move in step"
+        return _lock_step_for(plan, job), "the multipliers of further constraints have to move in step"
     if settings.step == "paper":
         return PaperAsynchronous, None
     if Feature.RUNNING_AHEAD not in job.features:
         if damping_by_age_pays(plan, settings):
             return DampedByAge, None
-        return _lock_step_for(plan, settings), "some daemon is of release 0.2.0, and needs an upgrade for that"
+        return _lock_step_for(plan, job), "some daemon is of release 0.2.0, and needs an upgrade for that"
     obstacle = _obstacle_to_running_ahead(plan, job.topology, settings.staleness)
-    return _lock_step_for(plan, settings) if obstacle else RunningAhead, obstacle
+    return _lock_step_for(plan, job) if obstacle else RunningAhead, obstacle
 
 
 def _obstacle_to_running_ahead(plan: Plan, topology: Topology, staleness: int | None) -> str | None:
@@ -181,17 +188,15 @@ def _obstacle_to_running_ahead(plan: Plan, topology: Topology, staleness: int | 
     return None
 
 
-def _lock_step_for(plan: Plan, settings: Settings) -> type[Descent]:
+def _lock_step_for(plan: Plan, job: Job) -> type[Descent]:
     if plan.scale.constrained:
         from diagsdp._method.constraints.coordinator import ConstrainedDescent
 
         return ConstrainedDescent
     # A row of one column has no tangent along which the heavy ball could move it.
-    if plan.pace.order is Order.MOMENTUM and settings.step == "auto" and plan.rank > 1:
-        return HeavyBallDescent
-    if plan.alone and settings.step == "auto" and plan.rank > 1 and tuning.GLIDE:
-        return SweepsThenHeavyBall
-    return Synchronous
+    if job.settings.step != "auto" or plan.rank == 1 or Feature.UNORDERED not in job.features:
+        return Synchronous
+    return HeavyBallDescent if plan.pace.order is Order.MOMENTUM else SweepsThenHeavyBall
 
 
 def _admm_at(plan: Plan, interior_seconds: float) -> float:

@@ -1,10 +1,11 @@
 """The coordinator's side of the descent: it asks for one block of steps at a time, and keeps their figures.
 
 A *sweep* updates every row once. `Synchronous` is DSA, `RunningAhead` and `PaperAsynchronous` are DAA, and
-`HeavyBallDescent` moves all rows at once, for a split that has no cheap order. Except under DAA, the length of a block
-depends on no clock, so one seed gives one result.
+`HeavyBallDescent` moves all rows at once, for a split that has no cheap order. `SweepsThenHeavyBall` is the usual
+choice. Except under DAA, the length of a block depends on no clock, so one seed gives one result.
 """
 
+import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -24,8 +25,10 @@ from diagsdp._method.messages.base import shaped
 from diagsdp._method.messages.commands import Commands, ask
 from diagsdp._method.plan import Order, Plan
 
+_log = logging.getLogger("diagsdp")
+
 DEFAULT_STALENESS, PAPER_STALENESS = 64, 2  # DAA's bound B. The paper's step shrinks with it, so there it is small.
-_NOISE = {False: 1e-11, True: 1e-26}  # Rounding alone can cause this decrease, as a shift, in float32 and in float64.
+_NOISE = {False: 1e-12, True: 1e-26}  # Rounding alone can cause this decrease, as a shift, in float32 and in float64.
 
 
 @dataclass
@@ -324,8 +327,15 @@ class SweepsThenHeavyBall(Synchronous, HeavyBallDescent):
     order adds a skew term that brakes the slowest modes however near ω is to 2. The heavy ball has no order.
     """
 
+    _has_gone_over = False
+
     def _block(self) -> Commands[None]:
-        yield from (HeavyBallDescent if self.relaxation.has_sublinear_tail else Synchronous)._block(self)
+        if not self.relaxation.has_sublinear_tail:
+            self._has_gone_over = False
+        elif not self._has_gone_over and self._excess > tuning.HEAVY_BALL_EXCESS:
+            _log.debug("going over to the heavy ball after %d sweeps, because they gain ever less", self.iteration)
+            self._has_gone_over = True
+        yield from (HeavyBallDescent if self._has_gone_over else Synchronous)._block(self)
 
 
 class PaperAsynchronous(Descent):
