@@ -1,9 +1,10 @@
 """One epoch: the method's Agent, driven on the computing thread and fed from the event loop."""
 
 import asyncio
-import threading
 import time
 from collections.abc import Callable, Set
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 
 from agentd._checkpoint import Checkpoints
 from agentd._counts import Counts
@@ -45,7 +46,7 @@ class Epoch:
         self._loop = asyncio.get_running_loop()
         self._agent: Agent | None = None
         self._command: Command | None = None  # given and not yet reported on
-        self._news = threading.Event()
+        self._news: SimpleQueue[None] = SimpleQueue()  # It wakes a thread at a fraction of the cost of an Event.
         self._ended = self._keep_rows = False
         self._linked: frozenset[int] = frozenset()
         self.ready = asyncio.Event()  # it can take packets
@@ -54,7 +55,7 @@ class Epoch:
         if self._command is not None:
             raise ProtocolError("the orchestrator gave a command before the report on the last one.")
         self._command = command
-        self._news.set()
+        self._news.put(None)
 
     @property
     def computing(self) -> bool:
@@ -70,7 +71,7 @@ class Epoch:
         if agent := self._agent:
             for packet in packets:
                 if agent.deliver(packet):
-                    self._news.set()
+                    self._news.put(None)
                 size += packet.values.nbytes
         self._counts.bytes_received += size
         return size
@@ -79,7 +80,7 @@ class Epoch:
         """Make `compute` return."""
         self._keep_rows = keep_rows
         self._ended = True
-        self._news.set()
+        self._news.put(None)
 
     def compute(self, checkpoints: Checkpoints) -> None:
         """The computing thread's whole work in this epoch."""
@@ -134,8 +135,13 @@ class Epoch:
                 checkpoints.save(agent.snapshot())
                 saved = True
             if step is Pause.WAITING:
-                self._news.wait(min(agent.patience, 3600, 3600 if saved else checkpoints.due - time.monotonic()))
-                self._news.clear()
+                self._await_news(min(agent.patience, 3600, 3600 if saved else checkpoints.due - time.monotonic()))
+
+    def _await_news(self, seconds: float) -> None:
+        with suppress(Empty):
+            self._news.get(timeout=max(seconds, 0))
+        while not self._news.empty():
+            self._news.get()
 
     def _report(self, agent: Agent, report: Report) -> None:
         command, self._command = self._command, None

@@ -44,15 +44,13 @@ class Front:
         is_definite = _certificate.eliminate_densely(self.columns, first, self._size, pivots, threads)
         return is_definite and bool(np.isfinite(self.columns.diagonal()[first : self._first]).all())
 
-    def add(self, block: Array, places: Indices) -> None:
-        """Add what `as_block` gave to these of the rows that are left."""
-        _certificate.add_block(block, (places + self._first).astype(np.int32), self.columns)
+    def add(self, triangle: Floats, places: Indices) -> None:
+        """Add a lower triangle, given row after row, to these of the rows that are left."""
+        _certificate.add_block(triangle, (places + self._first).astype(np.int32), self.columns)
 
-    def as_block(self, keys: Indices) -> Floats | None:
-        """The rows that are left, each with its key and then its lower triangle. None if an entry is not finite."""
-        block = np.zeros((len(keys), len(keys) + 1))
-        block[:, 0] = keys[::-1]
-        return block if _certificate.take_block(self.columns, self._size, block) else None
+    def take(self, triangle: Floats) -> bool:
+        """Write the rows that are left in that form, the last one first. Returns whether all entries are finite."""
+        return _certificate.take_block(self.columns, self._size, self._size - self._first, triangle)
 
 
 def dense_of(matrix: Matrix) -> Array:

@@ -25,6 +25,7 @@ class Feature(StrEnum):
     REBALANCING = "rebalancing"  # part of a proof's shift can go to the rows that have converged least
     MOST_HOLDERS = "most_holders"  # the masks' error counts the most holders of a row, and not all agents
     FOLLOWERS = "followers"  # several packets for one neighbour can travel in one message
+    PACKED_SCHUR = "packed_schur"  # a Schur complement travels without the zeros above its diagonal
 
 
 ALL_FEATURES = frozenset(Feature)

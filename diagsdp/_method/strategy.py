@@ -108,7 +108,7 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         admm_at=_admm_at(plan, interior_seconds) if has_admm else math.inf,
         most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,
         rebalances_from=tuning.REBALANCING_SWEEPS if may_rebalance else math.inf,
-        safety_factor=_safety_factor_for(plan.pace),
+        safety_factor=_safety_factor_for(plan.pace, certifier, settings.tol),
         why_in_step=obstacle,
     )
 
@@ -212,9 +212,9 @@ def _admm_at(plan: Plan, interior_seconds: float) -> float:
     return 0.0 if is_dense or seconds < tuning.ADMM_QUICK_SECONDS else tuning.INTERIOR_SHARE * seconds
 
 
-def _safety_factor_for(pace: Pace) -> float:
+def _safety_factor_for(pace: Pace, certifier: Certifier, tol: float) -> float:
     if pace.order is Order.MOMENTUM:
-        return tuning.SAFETY_WITH_MOMENTUM
+        return 1.0 if certifier.expects_cholesky(tol) else tuning.SAFETY_WITH_MOMENTUM
     return tuning.SAFETY_ACROSS if pace.latency_bound else 1.0
 
 

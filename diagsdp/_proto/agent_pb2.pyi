@@ -48,7 +48,8 @@ class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Kind.ValueType],
     """a holder's sum of |M_jl| over the edges that stay inside one slot"""
     KIND_SCHUR: _Kind.ValueType  # 13
     """A row for each shared index: its key (2^31 * Group.number + its place in the group), then the lower triangle of a
-    Schur complement. No rows if the factorization has failed.
+    Schur complement. With the feature `packed_schur` it is one row: all keys, and then the triangle's rows with no
+    zeros between them. No rows if the factorization has failed.
     """
     KIND_FORCE: _Kind.ValueType  # 15
     """Further pairs of parts and rows, of the width that the command calls for.
@@ -105,7 +106,8 @@ KIND_LEFTOVER: Kind.ValueType  # 11
 """a holder's sum of |M_jl| over the edges that stay inside one slot"""
 KIND_SCHUR: Kind.ValueType  # 13
 """A row for each shared index: its key (2^31 * Group.number + its place in the group), then the lower triangle of a
-Schur complement. No rows if the factorization has failed.
+Schur complement. With the feature `packed_schur` it is one row: all keys, and then the triangle's rows with no
+zeros between them. No rows if the factorization has failed.
 """
 KIND_FORCE: Kind.ValueType  # 15
 """Further pairs of parts and rows, of the width that the command calls for.

@@ -23,7 +23,7 @@ def test_imports_stay_light(tmp_path):
     (tmp_path / "g.txt").write_text("3 2\n1 2 7\n2 3 5\n")
     script = (
         "import sys, diagsdp; assert 'numpy' not in sys.modules; diagsdp.maxcut(diagsdp.read(sys.argv[1])); "
-        "assert not {'scipy.io', 'grpc', 'networkx', 'dimod', 'pydantic'} & set(sys.modules)"
+        "assert not {'scipy.io', 'grpc', 'networkx', 'dimod', 'pydantic', 'diagsdp._method.further'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "g.txt"], check=True)
 

@@ -31,7 +31,8 @@ def test_plain_and_damaged_chunks(width, separator, delimiter):
     for _ in range(400):
         chunk = random_chunk(rng, width, separator)
         assert_agrees(parse_plain_edges(chunk, width, delimiter), chunk, width, delimiter)
+        assert_agrees(parse_plain_edges(chunk[:-1], width, delimiter), chunk, width, delimiter)
         at = rng.randrange(len(chunk))
         chunk = chunk[:at] + rng.choice(["", "", *"0-.+e\n/:é", separator]) + chunk[at + rng.randint(0, 2) :]
         if parsed := parse_plain_edges(chunk, width, delimiter):
-            assert_agrees(parsed, chunk.replace(" \n", "\n"), width, delimiter)
+            assert_agrees(parsed, f"{chunk.removesuffix(chr(10))}\n".replace(" \n", "\n"), width, delimiter)

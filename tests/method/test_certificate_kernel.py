@@ -10,6 +10,7 @@ from support.quadratics import random_matrix, spin_glass
 
 from diagsdp._kernel import COLUMNS, Matrix, aligned_zeros
 from diagsdp._kernel.certificate import Front, dissect, factorize, find_pattern, log_growth, recur, split, subtract
+from diagsdp._method.certificate import schur
 from diagsdp._method.certificate.allowance import dense_allowance, sparse_allowance
 from diagsdp._method.certificate.cholesky import Ordering
 from diagsdp._method.local.layout import Threads
@@ -42,8 +43,8 @@ def test_elimination_gives_the_schur_complement(size, pivots, is_complex):
     whole = couplings + (1e-9 - lowest) * np.eye(size)
     inner, border = whole[:pivots, :pivots], whole[:pivots, pivots:]
     expected = whole[pivots:, pivots:] - border.conj().T @ np.linalg.solve(inner, border)
-    schur = factorize(matrix, find_pattern(matrix, size, pivots), whole.diagonal().real.copy(), ALONE)[1]
-    np.testing.assert_allclose(schur.lower, np.tril(expected), atol=1e-9)
+    rest = factorize(matrix, find_pattern(matrix, size, pivots), whole.diagonal().real.copy(), ALONE)[1]
+    np.testing.assert_allclose(rest.lower, np.tril(expected), atol=1e-9)
     pattern = find_pattern(matrix, size, size)
     assert factorize(matrix, pattern, whole.diagonal().real - 2e-9, ALONE) is None
     assert find_pattern(matrix, size, size, pattern.products - 1) is None
@@ -161,10 +162,11 @@ def test_threads_that_share_a_front_change_no_bit(is_complex):
     assert np.array_equal(alone.lower, shared.lower)
 
 
+@pytest.mark.parametrize("is_square", [False, True])
 @pytest.mark.parametrize(
-    ("size", "first", "second"), [(1, 0, 1), (7, 1, 2), (40, 0, 0), (231, 3, 130), (530, 261, 269)]
+    ("size", "first", "second"), [(1, 0, 1), (7, 1, 2), (4, 1, 2), (40, 0, 0), (231, 3, 130), (530, 261, 269)]
 )
-def test_a_dense_front_is_eliminated_in_place_and_travels_as_a_block(size, first, second):
+def test_a_dense_front_is_eliminated_in_place_and_travels_in_either_form(size, first, second, is_square):
     random = np.random.default_rng(size)
     half = random.standard_normal((size, size))
     whole, pivots = half + half.T, first + second
@@ -177,11 +179,14 @@ def test_a_dense_front_is_eliminated_in_place_and_travels_as_a_block(size, first
     assert not indefinite.eliminate(size, 1)
 
     places = random.permutation(size - pivots)
-    block, other = front.as_block(places), Front(size - pivots + 1)
-    assert not np.triu(block[:, 1:], 1).any()  # Earlier releases count on that.
+    values, other = schur.packed(front, places), Front(size - pivots + 1)
+    if is_square and values.size:
+        values = schur.as_square(values)
+        assert values.shape == (len(places), len(places) + 1) and not np.triu(values[:, 1:], 1).any()
     other.lower[0, 0] = 1
     assert other.eliminate(1, 1)
-    other.add(block, block[:, 0].astype(int))
+    keys, triangle = schur.unpacked(values)
+    other.add(triangle, keys)
     back = np.argsort(places)
     np.testing.assert_allclose(np.tril(other.lower), np.tril(expected[np.ix_(back, back)]), atol=1e-8)
 
@@ -191,7 +196,7 @@ def test_a_dense_front_that_is_not_finite_proves_nothing(entry):
     front, other = Front(3), Front(3)
     front.lower[:] = other.lower[:] = np.diag([1.0, entry, 1.0])
     assert not front.eliminate(3, 1)
-    assert other.as_block(np.arange(3)) is None
+    assert schur.packed(other, np.arange(3)) is None
 
 
 @pytest.mark.parametrize("order", [[0, 1, 1], [0, 1, 3], [0, -1, 2]])

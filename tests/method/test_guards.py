@@ -54,6 +54,15 @@ def test_a_faulty_packet_is_refused_and_harms_nothing(receiver, sender, kind, fi
     np.testing.assert_array_equal(result.factor, Simulation(PATH, LOOSE, trusted=False).run().factor)
 
 
+@pytest.mark.parametrize("shape", [(1, 0), (1, 1), (1, 4), (2, 2), (2, 5), (0, 2)])
+def test_a_schur_complement_that_is_no_triangle_is_refused(shape):
+    simulation = Simulation(PATH, LOOSE)
+    simulation.run()
+    due = simulation.agents[0]._mailbox._filed[1]
+    with pytest.raises(ProtocolError, match="wrong shape"):
+        simulation.agents[0].deliver(Packet(1, 0, due, Kind.SCHUR, 0, np.zeros(shape)))
+
+
 def test_the_queue_is_bounded():
     simulation = Simulation(PATH, Settings())
     simulation.run()

@@ -39,6 +39,36 @@ def test_sweep_is_the_sequential_update_and_returns_the_fall(dtype, width, rank_
     )
 
 
+def test_several_sweeps_in_one_call_are_those_of_several_calls():
+    (_, batches, x, field, _), (_, _, other, twin, _) = (bound_field(70, 24, np.float32) for _ in range(2))
+    omegas, last = (1.0, 1.9, 1.4), len(batches) - 1
+    falls = [twin.sweep(0, last, batches, 1 - 1 / omega, x[0], 0.0) for omega in omegas]
+    assert field.sweeps(0, last, batches, omegas) == falls
+    assert np.array_equal(x, other)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("width", [8, 24, 40, 136])
+@pytest.mark.parametrize("has_external", [False, True])
+def test_a_heavy_ball_step_follows_its_formula_and_leaves_v_alone(dtype, width, has_external):
+    matrix, _, x, field, random = bound_field(150, width, dtype)
+    products = matrix @ x
+    if has_external:
+        field.add_external(external := random.standard_normal((10, width)).astype(dtype), 140)
+        products[140:] += external
+    velocity, reach = 0.1 * random.standard_normal(x.shape).astype(dtype), (1 + random.random(150)).astype(dtype)
+    y = (products * x).sum(axis=1, keepdims=True)
+    curvature, before, expected = reach[:, None] + abs(y), x.copy(), velocity.copy()
+    moved = x + 0.9 * velocity.astype(float) - 1.5 / curvature * (products - y * x)
+    expected[5:] = (moved / np.linalg.norm(moved, axis=1, keepdims=True) - x)[5:]
+
+    energy = field.accelerate(5, 150, reach, velocity, 0.9, 1.5)
+
+    np.testing.assert_allclose(velocity, expected, atol=TOLERANCE[dtype])
+    assert energy == pytest.approx((curvature * expected**2)[5:].sum(), TOLERANCE[dtype])
+    assert np.array_equal(x, before)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_products_take_the_external_parts(dtype):
     matrix, _, x, field, random = bound_field(50, 24, dtype)

@@ -18,7 +18,7 @@ def test_records_are_equal_by_class_and_value():
 
 
 def test_any_change_to_a_matrix_changes_its_fingerprint():
-    """The last ones differ only in bits that the compact forms of an array do not have."""
+    """Some differ only in bits that a narrower type would not have."""
 
     def fingerprint(far, first, second, pooled=0.0, salt=b""):
         half = sp.csr_array(((first, second), ([0, 1], [far, 2])), (70_000, 70_000))

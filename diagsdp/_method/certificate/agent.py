@@ -55,4 +55,4 @@ class Prover:
 
     @cached_property
     def _cholesky(self) -> Cholesky:
-        return Cholesky(self._slack, self._setup.parent, self._setup.children)
+        return Cholesky(self._slack, self._setup.parent, self._setup.children, self._setup.packs_triangles)

@@ -10,6 +10,7 @@ from diagsdp._base.record import record
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.certificate import Front, Pattern, Workers, dense_of, dissect, factorize, find_pattern
 from diagsdp._method import costs
+from diagsdp._method.certificate import schur
 from diagsdp._method.certificate.allowance import dense_allowance, is_negligible, sparse_allowance, trace_allowance
 from diagsdp._method.certificate.commands import Factor, Factorized
 from diagsdp._method.certificate.slack import Slack
@@ -74,9 +75,10 @@ class _Elimination:
 
 
 class Cholesky:
-    def __init__(self, slack: Slack, parent: int, children: list[int]) -> None:
+    def __init__(self, slack: Slack, parent: int, children: list[int], packs: bool) -> None:
+        """Unless it `packs`, a Schur complement travels as a square."""
         self._slack, self._site = slack, slack.site
-        self._parent, self._children = parent, children
+        self._parent, self._children, self._packs = parent, children, packs
         self._ordering = Ordering(slack.private, slack.site.matrix.size, slack.site.threads)
 
     def attempt(self, y: Floats, command: Factor) -> Steps[Factorized]:
@@ -87,8 +89,7 @@ class Cholesky:
         seconds = None
         if not site.mailbox.alone:
             require(site.matrix.imaginary is None and not site.sigma, "a Schur complement that cannot travel")
-            front = self._eliminate_private(way, diagonal) if way else None
-            succeeded, shared_terms = yield from self._eliminate_shared(front)
+            succeeded, shared_terms = yield from self._eliminate_owned(way, diagonal)
             terms += shared_terms
         else:
             allowance = self._factorize_whole(way, diagonal, command.shift) if way else None
@@ -149,39 +150,41 @@ class Cholesky:
         front.lower[:] = self._dense(diagonal).T
         return front if front.eliminate(self._slack.private, site.threads.count) else None
 
-    def _eliminate_shared(self, front: Front | None) -> Steps[tuple[bool, float]]:
-        """Eliminate the owned shared rows. Returns whether that succeeded, and the entries in their columns."""
-        # An empty block tells the parent that the factorization has failed.
+    def _eliminate_owned(self, way: _Elimination | None, diagonal: Floats) -> Steps[tuple[bool, float]]:
+        """Eliminate all owned rows. Returns whether that succeeded, and the entries in the shared ones' columns."""
         site, blocks = self._site, []
+        front = self._eliminate_private(way, diagonal) if way else None
         for child in self._children:
             blocks.append((yield from site.mailbox.receive(child, Kind.SCHUR)))
-        rest, succeeded, terms = np.zeros((0, 1)), False, 0
+        rest, terms = None, 0
         if front is not None and all(len(block) for block in blocks):
             keys, front = self._assemble(front, blocks)
             pivots = site.owned - site.layout.first_shared
-            schur = front.as_block(keys[pivots:]) if front.eliminate(pivots, site.threads.count) else None
-            terms = (pivots + len(blocks)) * len(keys)
-            if schur is not None:
-                if len(schur) and self._parent < 0:
-                    raise ProtocolError("a Schur complement has nowhere to go. Run the same release on every host.")
-                rest, succeeded = schur, True
+            terms = (pivots + len(self._children)) * len(keys)
+            if front.eliminate(pivots, site.threads.count):
+                rest = schur.packed(front, keys[pivots:])
+        del front  # It and the packet's copies would otherwise set the agent's peak memory.
         if self._parent >= 0:
-            yield site.mailbox.post(self._parent, Kind.SCHUR, rest)
-        return succeeded, terms
+            values = schur.FAILED if rest is None or not rest.size else rest if self._packs else schur.as_square(rest)
+            yield site.mailbox.post(self._parent, Kind.SCHUR, values)
+        elif rest is not None and rest.size:
+            raise ProtocolError("a Schur complement has nowhere to go. Run the same release on every host.")
+        return rest is not None, terms
 
     def _assemble(self, own: Front, blocks: list[Array]) -> tuple[Indices, Front]:
-        """Add the children's complements to this agent's. Its own shared rows stay first."""
+        """Move the children's complements out of `blocks` and into this agent's. Its own shared rows stay first."""
         keys, front = self._site.exchange.keys, own
-        theirs = [block[:, 0].astype(np.int64) for block in blocks]
-        if passing := sorted(set().union(*(named.tolist() for named in theirs)).difference(keys.tolist())):
+        theirs = [schur.unpacked(block) for block in blocks]
+        blocks.clear()
+        if passing := sorted(set[int]().union(*(named.tolist() for named, _ in theirs)).difference(keys.tolist())):
             if len(keys) + len(passing) > costs.MOST_DENSE_ROWS:
                 raise ProtocolError("the Schur complements are too large. Run the same release on every host.")
             front = Front(len(keys) + len(passing))
             front.lower[: len(keys), : len(keys)] = own.lower
             keys = np.concatenate([keys, passing])
         by_key = np.argsort(keys)
-        for block, named in zip(blocks, theirs, strict=True):
-            front.add(block, by_key[np.searchsorted(keys, named, sorter=by_key)])
+        for named, triangle in theirs:
+            front.add(triangle, by_key[np.searchsorted(keys, named, sorter=by_key)])
         return keys, front
 
 

@@ -29,6 +29,10 @@ class Certifier:
         """The modelled seconds of a proof."""
         return min(self._cholesky.cost(goal), self._filter.cost(goal, lambda_max))
 
+    def expects_cholesky(self, goal: float) -> bool:
+        """Whether a proof is likely to be a factorization, which costs the same however well V has converged."""
+        return self._cholesky.cost(goal) < self._filter.cost(goal, _DOMINANT_SHIFT)
+
     def prove(
         self, goal: float, lambda_max: float, sweeps: int, seconds_left: Callable[[], float], has_gap: bool = False
     ) -> Commands[Proof]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._base.arrays import Floats, Indices
 from diagsdp._kernel import Matrix
 from diagsdp._kernel.certificate import entries_of
 from diagsdp._method.local.layout import Span
@@ -42,11 +42,10 @@ class Slack:
         matrix, digest = self.site.matrix, hashlib.sha256(self._salt)
         if np.count_nonzero(self.site.totals.pooled):
             digest.update(np.ascontiguousarray(self.site.totals.pooled).data)
-        columns = matrix.columns.astype(np.uint16) if matrix.size <= 2**16 else matrix.columns
-        weights = [_compact(array) for array in (matrix.weights, matrix.imaginary) if array is not None]
-        for array in (matrix.starts, columns, *weights):
-            digest.update(b"%d,%d:" % (array.itemsize, len(array)))
-            digest.update(array.data)
+        for array in (matrix.starts, matrix.columns, matrix.weights, matrix.imaginary):
+            if array is not None:
+                digest.update(b"%d:" % array.nbytes)
+                digest.update(array.data)
         return digest
 
     @cached_property
@@ -58,13 +57,6 @@ class Slack:
         segments = np.zeros(matrix.size, np.int32)
         segments[self.private :] = -1
         return matrix.colour(segments, matrix.breadth_first())
-
-
-def _compact(weights: Floats) -> Array:
-    """The same numbers in fewer bytes, where that is possible. Hashing can take a tenth of a small solve."""
-    with np.errstate(over="ignore"):
-        narrow = weights.astype(np.float32)
-    return weights if np.count_nonzero(narrow != weights) else narrow
 
 
 def as_scipy(matrix: Matrix) -> sp.csr_array:

@@ -26,6 +26,10 @@ def all_can_pool(features: frozenset[Feature]) -> bool:
     return Feature.POOLING in features
 
 
+def all_can_pack(features: frozenset[Feature]) -> bool:
+    return Feature.PACKED_SCHUR in features
+
+
 def fewer_figures(arranged: Arranged) -> Arranged:
     return Arranged(arranged.trace, arranged.mass, arranged.stale)
 

@@ -151,7 +151,9 @@ class Mailbox:
         is_masked &= not is_raw
         rows, width = values.shape
         if kind is Kind.SCHUR:
-            if width != rows + 1 or rows > MOST_DENSE_ROWS or values.dtype != np.float64:
+            count = math.isqrt(2 * width + 2) - 1 if rows == 1 else rows
+            is_whole = width == (count * (count + 3) // 2 if rows == 1 else rows + 1)
+            if not (is_whole and width and count <= MOST_DENSE_ROWS) or values.dtype != np.float64:
                 return "it has the wrong shape"
         elif not self._fits(kind, width, SCALED.words if is_masked else 1):
             return "its rows have the wrong length"

@@ -27,7 +27,7 @@ class Kind(IntEnum):
     SUMMAND = 9  # release 0.1.0: an agent's Σu_j·x_j for the rank-one term, sent to agent 0
     SUM = 10  # release 0.1.0: the sum of all SUMMANDs, sent by agent 0
     LEFTOVER = 11  # release 0.1.0: a holder's Σ|M_jl| over the edges that join two rows of one slot
-    SCHUR = 13  # a row for each shared index: its key, then a Schur complement's lower triangle. Empty on failure
+    SCHUR = 13  # a Schur complement, with the keys of its indices (certificate/schur.py). Empty on failure
     # Further pairs of parts and rows. Their blocks may have any width, which the receiver checks as it takes them.
     FORCE = 15  # for the rounding
     POSITIONS = 16

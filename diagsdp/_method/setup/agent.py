@@ -100,6 +100,7 @@ class Setup:
         self._sharing = Sharing.of(seat, self._members, part.size)
         # Without pooling, masks cover each packet, but their sums show who holds which edge.
         self._pools = self.masks is not None and compat.all_can_pool(features)
+        self.packs_triangles = compat.all_can_pack(features)
         self._share = 1.0  # the factor that `Normalize` puts into the matrix
         self._owes_lipschitz = False
         self._constants: Begin | None = None

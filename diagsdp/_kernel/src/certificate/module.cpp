@@ -121,27 +121,27 @@ template <class Number> void bind_factor(nb::module_ &m, const char *name) {
       .def("multiply_absolute", [](const F &f, const Out<double> &x) { f.multiply_absolute(x.data()); }, exact, Unlocked());
 }
 
-// A front is a lower triangle, with a padded row of the array for each of its columns. A block is one too, by rows that
-// each begin with a key. Where the block's order is the reverse of the front's, both are read along their memory.
+// A front is a lower triangle, with a padded row of the array for each of its columns. A block is one by rows, with
+// nothing between them. Where the block's order is the reverse of the front's, both are read along their memory.
 
 // Adds a block to the rows and columns `places` of a front.
 void add_block(const In<double> &block, const Ints &places, const Out<double> &front) {
-  const size_t count = places.size(), stride = front.shape(1);
-  for (size_t i = 0; i < count; ++i)
+  const double *entry = block.data();
+  for (size_t i = 0, count = places.size(), stride = front.shape(1); i < count; ++i)
     for (size_t j = 0; j <= i; ++j) {
       const auto [column, row] = std::minmax(places.data()[i], places.data()[j]);
-      front.data()[column * stride + row] += block.data()[i * (count + 1) + j + 1];
+      front.data()[column * stride + row] += *entry++;
     }
 }
 
-// Writes the last rows and columns of a front of this size into a block, the last one first. False if any is not finite.
-bool take_block(const In<double> &front, size_t size, const Out<double> &block) {
-  const size_t count = block.shape(0), stride = front.shape(1);
+// Writes the last `count` rows and columns of a front of this size into a block, the last one first. Returns whether all
+// entries are finite.
+bool take_block(const In<double> &front, size_t size, size_t count, const Out<double> &block) {
+  double *entry = block.data();
   bool is_finite = true;
   for (size_t i = 0; i < count; ++i) {
-    const double *column = front.data() + (size - 1 - i) * stride;
-    double *row = block.data() + i * (count + 1) + 1;
-    for (size_t j = 0; j <= i; ++j) row[j] = column[size - 1 - j], is_finite &= std::isfinite(row[j]);
+    const double *column = front.data() + (size - 1 - i) * front.shape(1);
+    for (size_t j = 0; j <= i; ++j) is_finite &= std::isfinite(*entry++ = column[size - 1 - j]);
   }
   return is_finite;
 }
@@ -196,7 +196,7 @@ NB_MODULE(_certificate, m) {
       .def("start", &Dissection::start, Unlocked())
       .def("divide", &Dissection::divide, Unlocked());
   m.def("add_block", add_block, any, any, exact, Unlocked());
-  m.def("take_block", take_block, any, any, exact, Unlocked());
+  m.def("take_block", take_block, any, any, any, exact, Unlocked());
   m.def("eliminate_densely", [](const Out<double> &front, int first, int size, int pivots, int threads) {
     const size_t stride = front.shape(1);
     return eliminate_densely((PICK(panel)).real, front.data() + first * (stride + 1), stride, size - first, pivots, threads);

@@ -1,0 +1,35 @@
+"""A Schur complement as it travels: one row, with the keys of its indices and then its lower triangle row after row."""
+
+import math
+
+import numpy as np
+
+from diagsdp._base.arrays import Array, Floats, Indices
+from diagsdp._kernel.certificate import Front
+
+FAILED = np.zeros((0, 1))  # tells the parent that the factorization has failed
+
+
+def packed(front: Front, keys: Indices) -> Floats | None:
+    """The rows that are left of a front, which have these keys. None if an entry is not finite."""
+    count = len(keys)
+    values = np.empty((1, count * (count + 3) // 2))
+    values[0, :count] = keys[::-1]
+    return values if front.take(values[0, count:]) else None
+
+
+def unpacked(values: Array) -> tuple[Indices, Floats]:
+    """The keys and the triangle, from this form or from that of `as_square`."""
+    if len(values) > 1:
+        return values[:, 0].astype(np.int64), values[:, 1:][np.tri(len(values), dtype=bool)]
+    count = math.isqrt(2 * values.size + 2) - 1
+    return values[0, :count].astype(np.int64), values[0, count:]
+
+
+def as_square(values: Floats) -> Floats:
+    """For a daemon without `PACKED_SCHUR`: a row for each index, with its key and zeros above the diagonal."""
+    keys, triangle = unpacked(values)
+    square = np.zeros((len(keys), len(keys) + 1))
+    square[:, 0] = keys
+    square[:, 1:][np.tri(len(keys), dtype=bool)] = triangle
+    return square
