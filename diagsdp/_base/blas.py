@@ -46,7 +46,8 @@ def limit_late_blas() -> None:
 
 @contextmanager
 def _limited(threads: int) -> Iterator[None]:
-    if threads == _limit_from_start:  # Looking for the libraries would take longer than a small solve.
+    # Looking for the libraries takes longer than a small solve. Until one is looked for, none can have been changed.
+    if threads == _limit_from_start and not _libraries.cache_info().currsize:
         yield
         return
     counts = [(library, library.get_num_threads()) for library in _libraries(len(sys.modules))]

@@ -103,7 +103,7 @@ def choose_strategy(job: Job, ledger: Ledger) -> Commands[Strategy]:
         most_rank=most_rank,
         safe_rank=safe_rank,
         fits_rank_to_graph=is_recent and settings.rank == "auto" and scale.vertices >= tuning.SHAPE_VERTICES,
-        rounds_beside_proof=Feature.UNORDERED in features,
+        rounds_beside_proof=Feature.UNORDERED in features and not plan.alone,
         interior_seconds=interior_seconds,
         admm_at=_admm_at(plan, interior_seconds) if has_admm else math.inf,
         most_sweeps=tuning.MOST_SWEEPS_IF_SMALL if is_small else tuning.MOST_SWEEPS,

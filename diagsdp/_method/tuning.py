@@ -126,6 +126,8 @@ FIRST_MOMENTUM, MOMENTUM_SCHEDULE = 0.85, 8
 STEP_LENGTH = 1.9
 # For this many steps the momentum follows its schedule whatever the decrease shows.
 RISING_STEPS = 150
+# Above this momentum, 1 − β is doubled whenever only oscillations are left. That halves the steps on small meshes.
+HIGH_MOMENTUM = 0.95
 # The heavy ball counts as diverging when the objective is this far above its best, as a shift.
 DIVERGENCE = 0.02
 # Its rows travel in 16 bits while a step decreases the objective by more than this, as a shift: ten times their noise.

@@ -15,7 +15,7 @@ _POWERS = 10 ** np.arange(_MOST_DIGITS + 1, dtype=np.int64)
 
 def parse_plain_edges(chunk: str, width: int, delimiter: str | None) -> tuple[Indices, Floats] | None:
     """The ends (2 × rows) and the weights, or None. The ends are plain integers, with no sign and no leading zero."""
-    chunk = chunk if chunk.endswith("\n") else chunk + "\n"  # as a file's last line may lack
+    chunk = chunk if chunk.endswith("\n") else chunk + "\n"  # A file's last line may have no newline.
     data = bytes(_PADDING) + (chunk.replace(" \n", "\n") if chunk.endswith(" \n") else chunk).encode()
     codes = np.frombuffer(data, np.uint8)
     is_minus = codes == ord("-")

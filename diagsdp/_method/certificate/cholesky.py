@@ -165,8 +165,7 @@ class Cholesky:
                 rest = schur.packed(front, keys[pivots:])
         del front  # It and the packet's copies would otherwise set the agent's peak memory.
         if self._parent >= 0:
-            values = schur.FAILED if rest is None or not rest.size else rest if self._packs else schur.as_square(rest)
-            yield site.mailbox.post(self._parent, Kind.SCHUR, values)
+            yield site.mailbox.post(self._parent, Kind.SCHUR, schur.for_parent(rest, self._packs))
         elif rest is not None and rest.size:
             raise ProtocolError("a Schur complement has nowhere to go. Run the same release on every host.")
         return rest is not None, terms

@@ -7,8 +7,6 @@ import numpy as np
 from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel.certificate import Front
 
-FAILED = np.zeros((0, 1))  # tells the parent that the factorization has failed
-
 
 def packed(front: Front, keys: Indices) -> Floats | None:
     """The rows that are left of a front, which have these keys. None if an entry is not finite."""
@@ -16,6 +14,13 @@ def packed(front: Front, keys: Indices) -> Floats | None:
     values = np.empty((1, count * (count + 3) // 2))
     values[0, :count] = keys[::-1]
     return values if front.take(values[0, count:]) else None
+
+
+def for_parent(values: Floats | None, packs: bool) -> Floats:
+    """A packet's values. With no rows they prove nothing, and tell the parent that the factorization has failed."""
+    if values is None or not values.size:
+        return np.zeros((0, 1))
+    return values if packs else as_square(values)
 
 
 def unpacked(values: Array) -> tuple[Indices, Floats]:

@@ -325,6 +325,7 @@ class SweepsThenHeavyBall(Synchronous, HeavyBallDescent):
 
     Over-relaxation acts like momentum only as far as the order of the rows allows. Unless the graph is bipartite, the
     order adds a skew term that brakes the slowest modes however near ω is to 2. The heavy ball has no order.
+    Sweeps still damp V before a proof. They barely move it, so the ball keeps its velocity in case the proof fails.
     """
 
     _has_gone_over = False

@@ -99,6 +99,8 @@ class Momentum:
         if min(early, late) <= 0:
             return
         self._is_rising = (late / early) ** (1 / (len(decreases) - half)) > self._momentum**0.8
+        if not self._is_rising and self._momentum > tuning.HIGH_MOMENTUM:  # Only oscillations are left.
+            self._momentum = 2 * self._momentum - 1
         if objective_rose and decreases[-1] > self._last_decrease:
             self.shorten()
         self._last_decrease = float(decreases[-1])

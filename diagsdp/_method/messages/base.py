@@ -95,7 +95,7 @@ class Figures:
         return report
 
     def unreported(self, agent: str) -> Self:
-        """What `merged` would make of this agent's report alone. That way would take a tenth of a small solve."""
+        """What `merged` would make of this agent's report alone. It saves a tenth of a small solve's time."""
         values: list[object] = []
         for name, value in vars(self).items():
             total = 0.0

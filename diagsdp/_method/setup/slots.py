@@ -132,7 +132,7 @@ class Agreement:
         if not (sharing.owners or sharing.holders):
             nothing = np.zeros(matrix.size)
             return Totals(mass, diagonal, u, *[nothing] * 4)
-        # Only the shared rows of these tables are written, and so the rest takes no memory.
+        # Only the shared rows of this table are written, which spares a large agent most of its memory.
         shared, own = np.flatnonzero(sharing.owner_of >= 0), np.zeros((matrix.size, 4))
         columns = mass, diagonal.copy(), u.copy(), self._unordered_mass()
         own[shared] = np.column_stack([column[shared] for column in columns])
