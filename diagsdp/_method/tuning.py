@@ -110,7 +110,7 @@ OMEGA_SCHEDULE = 2.3
 # A decrease that shrinks more slowly than 1/k^this is a sublinear tail.
 SUBLINEAR_TAIL = 2.2
 # The heavy ball takes over there if the shift has still to fall by this factor. For less, it would not gather speed.
-# At a tolerance of 1e-6 it takes a quarter of the steps on triangulations and road networks.
+# At a tolerance of 1e-6 it saves 60 to 75% of the steps on large triangulations and road networks.
 HEAVY_BALL_EXCESS = 5
 # A Ritz value this many times the extrapolated shift shows a degenerate optimum, as a social network has.
 DEGENERATE_LAG = 4
