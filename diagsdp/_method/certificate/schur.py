@@ -8,10 +8,27 @@ from diagsdp._base.arrays import Array, Floats, Indices
 from diagsdp._kernel.certificate import Front
 
 
+def _packed_length(count: int) -> int:
+    return count + count * (count + 1) // 2
+
+
+def _packed_count(length: int) -> int:
+    return math.isqrt(2 * length + 2) - 1
+
+
+def index_count(values: Array) -> int | None:
+    """How many indices a complement has, in this form or in that of `as_square`. None if its shape is neither."""
+    rows, width = values.shape
+    if rows != 1:
+        return rows if width == rows + 1 else None
+    count = _packed_count(width)
+    return count if count and width == _packed_length(count) else None
+
+
 def packed(front: Front, keys: Indices) -> Floats | None:
     """The rows that are left of a front, which have these keys. None if an entry is not finite."""
     count = len(keys)
-    values = np.empty((1, count * (count + 3) // 2))
+    values = np.empty((1, _packed_length(count)))
     values[0, :count] = keys[::-1]
     return values if front.take(values[0, count:]) else None
 
@@ -27,7 +44,7 @@ def unpacked(values: Array) -> tuple[Indices, Floats]:
     """The keys and the triangle, from this form or from that of `as_square`."""
     if len(values) > 1:
         return values[:, 0].astype(np.int64), values[:, 1:][np.tri(len(values), dtype=bool)]
-    count = math.isqrt(2 * values.size + 2) - 1
+    count = _packed_count(values.size)
     return values[0, :count].astype(np.int64), values[0, count:]
 
 

@@ -17,6 +17,7 @@ from diagsdp._base.errors import ProtocolError
 from diagsdp._base.settings import MAX_RANK
 from diagsdp._kernel import COLUMNS
 from diagsdp._kernel.exchange import extremes
+from diagsdp._method.certificate import schur
 from diagsdp._method.costs import MOST_DENSE_ROWS
 from diagsdp._method.exchange.fixed_point import SCALED
 from diagsdp._method.messages import Kind, Packet, Pause
@@ -151,9 +152,8 @@ class Mailbox:
         is_masked &= not is_raw
         rows, width = values.shape
         if kind is Kind.SCHUR:
-            count = math.isqrt(2 * width + 2) - 1 if rows == 1 else rows
-            is_whole = width == (count * (count + 3) // 2 if rows == 1 else rows + 1)
-            if not (is_whole and width and count <= MOST_DENSE_ROWS) or values.dtype != np.float64:
+            count = schur.index_count(values)
+            if count is None or count > MOST_DENSE_ROWS or values.dtype != np.float64:
                 return "it has the wrong shape"
         elif not self._fits(kind, width, SCALED.words if is_masked else 1):
             return "its rows have the wrong length"
