@@ -77,8 +77,10 @@ def limit_blas_threads(threads: int) -> None:
     """
     global _limit_from_start
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
-    _limit_from_start = None if "numpy" in sys.modules else threads
     if "numpy" in sys.modules:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(threads)
+        _limit_from_start = None
+    else:
+        _limit_from_start = threads

@@ -35,7 +35,7 @@ def set_up(
     weights, masses = shaped(np.array(survey.rank_one), agents, 2).T.tolist()
     if len(set(weights)) > 1:
         raise InputError("the agents' matrices are not parts of one problem. Give them the folders of one split.")
-    sigma, rank_one_mass = float(weights[0]), survey.rank_one_mass or math.fsum(masses)
+    sigma, rank_one_mass = weights[0], survey.rank_one_mass or math.fsum(masses)
     mean_mass = (survey.mass + abs(sigma) * rank_one_mass**2) / (vertices + 1) or 1.0
     unit = 2.0 ** round(math.log2(mean_mass))
 
